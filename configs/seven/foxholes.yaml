@@ -1,0 +1,16 @@
+# De Jong's fifth function (Shekel's foxholes), set up as for Table II(c) of Lee and Kim,
+# "Mass-spring-damper Motion Dynamics-based Particle Swarm Optimization". The minimum is 0.998.
+#
+#   pso compare configs/seven/foxholes.yaml --vary algorithm=classic,msa,mmd --runs 50
+problem:
+  fitness: ../../problems/seven_functions.py:foxholes
+  nvars: 2
+  lb: -50
+  ub: 50
+  args:
+    shift: 0  # added to the optimum's position
+options:
+  algorithm: mmd
+  population_size: 225
+  generations: 100
+  vectorized: true

@@ -1,0 +1,16 @@
+# Rastrigin's function, set up as for Table II(c) of Lee and Kim,
+# "Mass-spring-damper Motion Dynamics-based Particle Swarm Optimization". The minimum is 0.
+#
+#   pso compare configs/seven/rastrigin.yaml --vary algorithm=classic,msa,mmd --runs 50
+problem:
+  fitness: ../../problems/seven_functions.py:rastrigin
+  nvars: 2
+  lb: -6
+  ub: 6
+  args:
+    shift: 0  # added to the optimum's position
+options:
+  algorithm: mmd
+  population_size: 225
+  generations: 100
+  vectorized: true

@@ -1,0 +1,16 @@
+# De Jong's second function (Rosenbrock's saddle), set up as for Table II(c) of Lee and Kim,
+# "Mass-spring-damper Motion Dynamics-based Particle Swarm Optimization". The minimum is 0.
+#
+#   pso compare configs/seven/rosenbrock.yaml --vary algorithm=classic,msa,mmd --runs 50
+problem:
+  fitness: ../../problems/seven_functions.py:rosenbrock
+  nvars: 2
+  lb: -2
+  ub: 2
+  args:
+    shift: 0  # added to the optimum's position
+options:
+  algorithm: mmd
+  population_size: 225
+  generations: 100
+  vectorized: true

@@ -1,0 +1,16 @@
+# Schwefel's sine root function, set up as for Table II(c) of Lee and Kim,
+# "Mass-spring-damper Motion Dynamics-based Particle Swarm Optimization". The minimum is 2.55e-5.
+#
+#   pso compare configs/seven/schwefel.yaml --vary algorithm=classic,msa,mmd --runs 50
+problem:
+  fitness: ../../problems/seven_functions.py:schwefel
+  nvars: 2
+  lb: -500
+  ub: 500
+  args:
+    shift: 0  # added to the optimum's position
+options:
+  algorithm: mmd
+  population_size: 225
+  generations: 100
+  vectorized: true
