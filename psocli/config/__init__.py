@@ -1,0 +1,1 @@
+"""The problem and the options: their declarations, and reading them with located errors."""
