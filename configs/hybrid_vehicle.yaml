@@ -1,5 +1,5 @@
 # The six gear ratios of a hybrid car, from section IV-B of Ebbesen, Kiwitz and Guzzella, "A Generic Particle
-# Swarm Optimization Matlab Function". The fitness is in L/100 km, and each evaluation solves a dynamic programme.
+# Swarm Optimization Matlab Function". The fitness, in L/100 km, comes from a dynamic programme.
 problem:
   fitness: ../problems/hybrid_vehicle.py:fuel_consumption
   # The bounds as the paper prints them. Its own answer has a fourth ratio of 3.7483, which they exclude.

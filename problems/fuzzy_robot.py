@@ -22,7 +22,7 @@ STEPS = 501  # of one second each
 
 
 def pose_error(x, start, target):
-    """The fitness of each row of x: how far the final (x, y, heading) is from the target, in m and rad alike."""
+    """The fitness of each row of x: the final pose's distance from the target, a radian counting as 1 m."""
     return _miss(drive(x, start, target)[-1], target)
 
 

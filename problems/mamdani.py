@@ -6,8 +6,8 @@ Those rules, where other toolkits differ:
 - An input outside its range is used as it is.
 - When no rule fires, the output is the middle of its range.
 
-Inputs and the parameters of sets may be arrays that broadcast together, so that one call evaluates a whole
-swarm of differently tuned controllers.
+Inputs and the parameters of output sets may be arrays that broadcast together, so that one call evaluates a
+whole swarm of differently tuned controllers.
 """
 
 import configparser
@@ -23,7 +23,7 @@ SAMPLES = 101
 
 
 def _rise(x, foot, top):
-    """0 at the foot and 1 from the top on. It is a step if they coincide, and all 1 if the foot is infinite."""
+    """0 at the foot and 1 from the top on: a step if they coincide, and all 1 if the foot is infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.maximum(
             np.fmin((x - foot) / np.subtract(top, foot), 1), 0
@@ -32,10 +32,6 @@ def _rise(x, foot, top):
 
 def trapmf(x, a, b, c, d):
     return np.minimum(_rise(x, a, b), _rise(-x, -d, -c))
-
-
-def trimf(x, a, b, c):
-    return trapmf(x, a, b, b, c)
 
 
 def centroid(y, membership):
@@ -48,7 +44,7 @@ def mean_of_maximum(y, membership):
     return centroid(y, (membership == membership.max(axis=-1, keepdims=True)) & (membership > 0))
 
 
-_SHAPES = {"trimf": (trimf, 3), "trapmf": (trapmf, 4)}
+_SHAPES = {"trimf": (0, 1, 1, 2), "trapmf": (0, 1, 2, 3)}  # which parameter gives each corner of a trapezoid
 _METHODS = {
     "AndMethod": {"min": np.minimum, "prod": np.multiply},
     "OrMethod": {"max": np.maximum},
@@ -67,16 +63,17 @@ class FuzzySet:
     def __post_init__(self):
         if self.shape not in _SHAPES:
             raise ValueError(f"set {self.name}: {self.shape} is not one of {', '.join(_SHAPES)}")
-        count = _SHAPES[self.shape][1]
+        count = len(set(_SHAPES[self.shape]))
         if len(self.params) != count or not all(np.all(a <= b) for a, b in pairwise(self.params)):
             raise ValueError(f"set {self.name}: {self.shape} needs {count} parameters in rising order")
 
-    def __call__(self, x):
-        return _SHAPES[self.shape][0](x, *self.params)
+    @property
+    def corners(self):
+        return [self.params[i] for i in _SHAPES[self.shape]]
 
     def sampled(self, y):
         """The membership of the points y, along a last axis that follows those of the parameters."""
-        return _SHAPES[self.shape][0](y, *(np.expand_dims(p, -1) for p in self.params))
+        return trapmf(y, *(np.expand_dims(corner, -1) for corner in self.corners))
 
 
 @dataclass(frozen=True)
@@ -84,6 +81,14 @@ class Variable:
     low: float
     high: float
     sets: tuple[FuzzySet, ...]
+
+    def degrees(self, value):
+        """How much the value belongs to each set, along a new last axis."""
+        return trapmf(np.asarray(value, dtype=float)[..., np.newaxis], *self._corners)
+
+    @cached_property
+    def _corners(self):
+        return tuple(np.transpose([fuzzy_set.corners for fuzzy_set in self.sets]))
 
     @cached_property
     def samples(self):
@@ -114,18 +119,18 @@ class Controller:
     methods: dict
 
     def __call__(self, *values):
-        values = [np.asarray(value, dtype=float) for value in values]
-        merged = reduce(self.methods["AggMethod"], (self._fire(rule, values) for rule in self.rules))
+        degrees = [variable.degrees(value) for variable, value in zip(self.inputs, values, strict=True)]
+        merged = reduce(self.methods["AggMethod"], (self._fire(rule, degrees) for rule in self.rules))
         crisp = self.methods["DefuzzMethod"](self.output.samples, merged)
         return np.where(np.isnan(crisp), (self.output.low + self.output.high) / 2, crisp)
 
-    def _fire(self, rule, values):
-        degrees = [
-            _negated(number, variable.sets[abs(number) - 1](value))
-            for number, variable, value in zip(rule.premises, self.inputs, values, strict=True)
+    def _fire(self, rule, degrees):
+        premises = [
+            _negated(number, degree[..., abs(number) - 1])
+            for number, degree in zip(rule.premises, degrees, strict=True)
             if number
         ]
-        strength = rule.weight * reduce(self.methods[rule.connective], degrees)
+        strength = rule.weight * reduce(self.methods[rule.connective], premises)
         conclusion = _negated(rule.conclusion, self.output.sampled_sets[abs(rule.conclusion) - 1])
         return self.methods["ImpMethod"](strength[..., np.newaxis], conclusion)
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from mamdani import FuzzySet, mean_of_maximum, read_fis, trapmf, trimf
+from mamdani import FuzzySet, mean_of_maximum, read_fis, trapmf
 
 # The output's samples are 0, 1, ..., 100. With "mom", a rule of strength s for "low" gives 50 (1 - s).
 FIS = """\
@@ -48,9 +48,9 @@ def edited(tmp_path):
 
 def test_vertical_edges_and_infinite_feet():
     x = np.array([-1.0, 0, 1, 4, 5])
-    assert trimf(x, 0, 0, 4).tolist() == [0, 1, 0.75, 0, 0]
-    assert trimf(x, 0, 4, 4).tolist() == [0, 0, 0.25, 1, 0]
-    assert trimf(x, -np.inf, 0, 4).tolist() == [1, 1, 0.75, 0, 0]
+    assert FuzzySet("", "trimf", (0, 0, 4)).sampled(x).tolist() == [0, 1, 0.75, 0, 0]
+    assert FuzzySet("", "trimf", (0, 4, 4)).sampled(x).tolist() == [0, 0, 0.25, 1, 0]
+    assert FuzzySet("", "trimf", (-np.inf, 0, 4)).sampled(x).tolist() == [1, 1, 0.75, 0, 0]
     assert trapmf(x, 0, 2, 4, np.inf).tolist() == [0, 0, 0.5, 1, 1]
 
 
