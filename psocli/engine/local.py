@@ -1,0 +1,142 @@
+"""SciPy's local solvers behind the gateway.
+
+Their state is hidden, so a whole solve is one step: a resumed run replays it from the journal.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from psocli.engine import region
+from psocli.engine.context import Context
+from psocli.engine.ranking import Floats, Point
+
+WITH_GRADIENT = ("slsqp", "l-bfgs-b", "tnc", "trust-constr")
+WITH_CONSTRAINTS = ("slsqp", "cobyla", "cobyqa", "trust-constr")
+_TOLERANCES: dict[str, dict[str, float]] = {
+    "slsqp": {"ftol": 1e-15},
+    "nelder-mead": {"xatol": 1e-10, "fatol": np.inf},
+    "powell": {"xtol": 1e-8, "ftol": 1e-12},
+    "l-bfgs-b": {"ftol": 0, "gtol": 1e-12},
+    "cobyla": {"rhobeg": 0.1, "tol": 1e-10},
+    "cobyqa": {"initial_tr_radius": 0.1, "final_tr_radius": 1e-10},
+}
+BAD = 1e10  # stands for a missing value, where the slopes at the start are about 1
+
+
+class Scaled:
+    """The problem around `start` as a solver likes it: continuous, with variables and slopes of order one."""
+
+    def __init__(self, run: Context, start: Point, *, feasible_only: bool, reach: float = 0.1) -> None:
+        self.run, self.start, self.best = run, start, start
+        self.feasible_only = feasible_only
+        self.free = run.space.continuous
+        self.unit = reach * run.space.scale[self.free]
+        self.zero = np.zeros(self.free.sum())
+        self.bounds = region.offset_bounds(run, start.position, self.unit)
+        self._points = {self.zero.tobytes(): start}
+        self._slopes: dict[bytes, Floats] = {}
+        self.spent = 0
+
+    def position(self, u: Floats) -> Floats:
+        position = self.start.position.copy()
+        position[self.free] += np.nan_to_num(u) * self.unit
+        return self.run.space.clip(position)
+
+    def point(self, u: Floats) -> Point:
+        key = (u + 0.0).tobytes()
+        if key not in self._points:
+            self._points[key] = self._evaluate(self.position(u)[None]).point(0)
+        return self._points[key]
+
+    def _evaluate(self, positions: Floats) -> Any:
+        scores = self.run.evaluate(positions, self.feasible_only)
+        self.spent += len(positions)
+        if (best := scores.best()).rank < self.best.rank:
+            self.best = best
+        return scores
+
+    def values(self, u: Floats) -> Floats:
+        """f less its value at the start, then c, then ceq; NaN where the point gave no number."""
+        point, start = self.point(u), self.start
+        if not np.isfinite(point.rank):
+            return np.full(1 + len(start.c) + len(start.ceq), np.nan)
+        return np.concatenate([[point.f - start.f], point.c, point.ceq])
+
+    def slopes(self, u: Floats) -> Floats:
+        """The Jacobian of `values`, by forward differences in one batch."""
+        key = (u + 0.0).tobytes()
+        if key not in self._slopes:
+            self._slopes = {key: self._differences(self.point(u))}
+        return self._slopes[key]
+
+    def _differences(self, point: Point) -> Floats:
+        space, columns = self.run.space, np.flatnonzero(self.free)
+        jacobian = np.zeros((1 + len(self.start.c) + len(self.start.ceq), len(columns)))
+        if not np.isfinite(point.rank):
+            return jacobian
+        base = point.position
+        step = np.minimum(region.STEP * np.maximum(np.abs(base), 1e-2 * space.scale), space.scale / 4)
+        step = np.where(base + step <= space.upper, step, -step)
+        pending = np.arange(len(columns))
+        for side in (1, -1):  # the other side, where the first gives no number
+            moved = space.clip(base + side * step)[columns[pending]]
+            probes = np.tile(base, (len(pending), 1))
+            probes[np.arange(len(pending)), columns[pending]] = moved
+            scores = self._evaluate(probes)
+            good = np.isfinite(scores.ranks) & (moved != base[columns[pending]])
+            if good.any():
+                change = np.column_stack([scores.f - point.f, scores.c - point.c, scores.ceq - point.ceq])
+                jacobian[:, pending[good]] = change[good].T / (moved - base[columns[pending]])[good]
+            if not len(pending := pending[~good]):
+                break
+        return np.nan_to_num(jacobian * self.unit, posinf=0, neginf=0)
+
+
+def solve(run: Context, start: Point, method: str, phase: str) -> Point:
+    """The best point that SciPy's `method` meets on its way from `start`."""
+    from scipy.optimize import minimize
+
+    if not run.space.continuous.any() or not np.isfinite(start.rank):
+        return start
+    constrained = method in WITH_CONSTRAINTS
+    problem = Scaled(run, start, feasible_only=not constrained and run.space.constrained)
+    norms = np.linalg.norm(problem.slopes(problem.zero), axis=1)
+    weights = 1 / np.where(norms > 0, norms, 1)
+
+    def objective(u: Floats) -> float:
+        barred = not constrained and not problem.point(u).feasible
+        return BAD if barred else float(np.nan_to_num(problem.values(u)[0] * weights[0], nan=BAD))
+
+    options: dict[str, Any] = dict(_TOLERANCES.get(method, {}))
+    if method == "nelder-mead":
+        inward = np.where(problem.bounds[:, 1] >= 0.1, 0.1, -0.1)
+        options["initial_simplex"] = np.vstack([problem.zero, np.diag(inward)])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="scipy")
+        minimize(
+            objective,
+            problem.zero,
+            method=method,
+            jac=(lambda u: problem.slopes(u)[0] * weights[0]) if method in WITH_GRADIENT else None,
+            bounds=problem.bounds,
+            constraints=constraints(problem, weights, method in WITH_GRADIENT) if constrained else (),
+            callback=lambda *_: run.tick(phase),
+            options=options,
+        )
+    return problem.best
+
+
+def constraints(problem: Scaled, weights: Floats, with_slopes: bool) -> list[dict[str, Any]]:
+    """In SciPy's form, where an inequality holds at or above zero."""
+    start = problem.start
+    inequalities = 1 + np.arange(len(start.c))
+    equalities = 1 + len(start.c) + np.arange(len(start.ceq))
+    equalities = equalities[region.independent(problem.slopes(problem.zero)[equalities])]
+
+    def entry(kind: str, rows: np.ndarray) -> dict[str, Any]:
+        made = {"type": kind, "fun": lambda u: np.nan_to_num(-(problem.values(u) * weights)[rows], nan=-BAD)}
+        return made | ({"jac": lambda u: -(problem.slopes(u) * weights[:, None])[rows]} if with_slopes else {})
+
+    return [entry(kind, rows) for kind, rows in (("ineq", inequalities), ("eq", equalities)) if len(rows)]

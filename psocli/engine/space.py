@@ -1,0 +1,147 @@
+"""Search coordinates, and the way between them and the user's values.
+
+The search moves the free variables only. A real variable keeps its own units, so that start points and
+bounds are exact and an optimum near zero keeps its precision; `scale` makes the methods independent of those
+units. A log variable moves in decades. A whole number or a choice moves continuously and is rounded.
+"""
+
+import math
+
+import numpy as np
+
+from psocli.config.checks import LARGEST
+from psocli.config.options import Options
+from psocli.config.problem import Problem, spread
+from psocli.engine.ranking import Floats, Mask
+
+
+class Space:
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self._low, self._high = (np.array(bound) for bound in problem.bounds())
+        self.free = np.flatnonzero(self._low < self._high)
+        self.size = len(self.free)
+        self.nvars = problem.size
+        named = list(problem.variables.values())
+        variables = [named[index] for index in self.free] if named else []
+        self._levels = {i: np.sort(v.levels) for i, v in enumerate(variables) if v.choices}
+        self._log = [i for i, v in enumerate(variables) if v.scale == "log"]
+        self._whole = [i for i, v in enumerate(variables) if v.type == "int"]
+        self.continuous = np.ones(self.size, bool)
+        self.continuous[[*self._whole, *self._levels]] = False
+        self.discrete = not self.continuous.all() or not self.size
+        self.linear = not self._log and self.continuous.all()  # linear constraints stay linear
+
+        margin = np.zeros(self.nvars)
+        margin[self.free[self._whole]] = 0.5  # gives the two end values the same share as the others
+        ends = self.encode(np.clip([self._low - margin, self._high + margin], -LARGEST, LARGEST))
+        ends[:, list(self._levels)] += np.array([[-0.5], [0.5]])
+        self.lower, self.upper = ends
+        self.start_lower, self.start_upper = self._start_range(options)
+        self.scale = self.start_upper - self.start_lower
+
+        # 10**log10(x) is not always x, yet bounds and start points must come back exactly.
+        given = [*(options.initial_population or ()), *(options.pop_init_best or ())]
+        exact = np.array([self._low, self._high, *given])[:, self.free]
+        self._exact = {i: np.unique(exact[exact[:, i] > 0, i]) for i in self._log}
+
+        self.aineq, self.bineq = self._linear_rows(problem.aineq, problem.bineq)
+        self.aeq, self.beq = self._linear_rows(problem.aeq, problem.beq)
+        self.has_nonlcon = problem.nonlcon is not None
+        self.constrained = self.has_nonlcon or bool(len(self.aineq) or len(self.aeq))
+
+    def _start_range(self, options: Options) -> tuple[Floats, Floats]:
+        if options.pop_init_range is None:
+            return self.lower, self.upper
+        given = np.array([spread(end, self.nvars) for end in options.pop_init_range])
+        low, high = self.encode(np.clip(given, self._low, self._high))
+        margin = np.where(self.continuous, 0, 0.5)
+        margin[self._log] = 0
+        return self.clip(low - margin), self.clip(high + margin)
+
+    def _linear_rows(
+        self, matrix: list[list[float]] | None, limits: float | list[float] | None
+    ) -> tuple[Floats, Floats]:
+        if matrix is None:
+            return np.empty((0, self.nvars)), np.empty(0)
+        return np.array(matrix), np.array(spread(limits, len(matrix)))
+
+    @property
+    def count(self) -> float:
+        """How many different points there are."""
+        if self.continuous.any():
+            return math.inf
+        spans = (self._high - self._low + 1)[self.free[self._whole]]
+        return math.prod([*spans.tolist(), *map(len, self._levels.values())])
+
+    def encode(self, x: Floats) -> Floats:
+        """Rows of the user's values as positions."""
+        positions = x[:, self.free].copy(order="C")
+        positions[:, self._log] = np.log10(np.maximum(positions[:, self._log], 5e-324))
+        for column, levels in self._levels.items():
+            positions[:, column] = np.searchsorted(levels, positions[:, column]).clip(0, len(levels) - 1)
+        return positions
+
+    def decode(self, positions: Floats) -> Floats:
+        """Positions as rows of the user's values. The result may be `positions` itself."""
+        values = positions if self.linear else self._values(positions)
+        if self.size == self.nvars:
+            return values
+        x = np.tile(self._low, (len(positions), 1))
+        x[:, self.free] = values
+        return x
+
+    def _values(self, positions: Floats) -> Floats:
+        values = positions.copy()
+        low, high = self._low[self.free], self._high[self.free]
+        for column, exact in self._exact.items():
+            keys, decades = np.log10(exact), positions[:, column].clip(-323, 308)
+            nearest = np.searchsorted(keys, decades).clip(0, len(keys) - 1)
+            plain = (10**decades).clip(low[column], high[column])
+            values[:, column] = np.where(keys[nearest] == decades, exact[nearest], plain)
+        whole = self._whole
+        values[:, whole] = np.rint(values[:, whole]).clip(low[whole], high[whole]) + 0.0  # no -0.0
+        for column, levels in self._levels.items():
+            index = np.rint(np.nan_to_num(positions[:, column])).clip(0, len(levels) - 1)
+            values[:, column] = levels[index.astype(int)]
+        return values
+
+    def widen(self, velocities: Floats) -> Floats:
+        """Velocities with a zero for each fixed variable."""
+        wide = np.zeros((len(velocities), self.nvars))
+        wide[:, self.free] = velocities
+        return wide
+
+    def clip(self, positions: Floats) -> Floats:
+        return np.minimum(np.maximum(positions, self.lower), self.upper)
+
+    def within(self, positions: Floats) -> Mask:
+        """For each coordinate, whether it keeps to its bounds. NaN does not."""
+        return (positions >= self.lower) & (positions <= self.upper)
+
+    def linear_constraints(self, x: Floats) -> tuple[Floats, Floats]:
+        # einsum's sums, unlike those of BLAS, do not depend on how many rows there are.
+        return (
+            np.einsum("ij,kj->ik", x, self.aineq) - self.bineq,
+            np.einsum("ij,kj->ik", x, self.aeq) - self.beq,
+        )
+
+    def stretch(self, positions: Floats) -> Floats:
+        """The derivative of each value by its coordinate; zero for the discrete ones."""
+        slopes = np.ones_like(positions)
+        slopes[:, self._log] = math.log(10) * 10 ** positions[:, self._log].clip(-300, 300)
+        return slopes * self.continuous
+
+    def neighbours(self, position: Floats, stride: int = 1) -> Floats:
+        """The positions that differ in one discrete variable: a whole number by `stride`, a choice at all."""
+        x = self.decode(position[None])[0]
+        changes = [(i, x[self.free[i]] + step) for i in self._whole for step in (-stride, stride)]
+        changes += [(i, level) for i, levels in self._levels.items() for level in levels]
+        rows = []
+        for column, value in changes:
+            index = self.free[column]
+            if value != x[index] and self._low[index] <= value <= self._high[index]:
+                changed, row = x.copy(), position.copy()
+                changed[index] = value
+                row[column] = self.encode(changed[None])[0, column]
+                rows.append(row)
+        return np.array(rows).reshape(len(rows), self.size)
