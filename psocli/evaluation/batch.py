@@ -1,0 +1,65 @@
+"""One request to the user's functions, filling up as answers arrive in any order."""
+
+import numpy as np
+
+from psocli.engine.ranking import Floats, Indices
+from psocli.errors import UserCodeError
+from psocli.evaluation.jobs import Outcome, Task
+
+Rows = slice | Indices
+
+
+class Batch:
+    def __init__(self, task: Task, x: Floats, widths: dict[Task, tuple[int, int]]) -> None:
+        """`widths` is shared between batches: how many c and ceq each task has returned so far."""
+        self.task = task
+        self.x = x
+        self._widths = widths
+        count = len(x)
+        self.f = np.full(count, np.nan)
+        self.seconds = np.zeros(count)
+        self.ids = np.zeros(count, int)
+        self.answered = np.zeros(count, bool)
+        self.errors: dict[int, str] = {}
+        self.twins: dict[int, int] = {}  # rows that repeat an earlier row's point
+        self._allocate()
+
+    def _allocate(self) -> None:
+        inequalities, equalities = self._widths.get(self.task, (0, 0))
+        self.c, self.ceq = np.empty((len(self.x), inequalities)), np.empty((len(self.x), equalities))
+        if inequalities or equalities:
+            self.c.fill(np.nan)
+            self.ceq.fill(np.nan)
+
+    def fill(self, rows: Rows, outcome: Outcome) -> None:
+        if outcome.error:
+            self.errors.update(dict.fromkeys(np.arange(len(self.x))[rows].tolist(), outcome.error))
+        else:
+            widths = outcome.c.shape[1], outcome.ceq.shape[1]
+            if widths != self._widths.get(self.task):
+                if not self._learn(widths, outcome):
+                    widths = (0, 0)
+            self.f[rows] = outcome.f
+            if widths != (0, 0):
+                self.c[rows], self.ceq[rows] = outcome.c, outcome.ceq
+        self.seconds[rows] = outcome.seconds / len(outcome.f)
+        self.answered[rows] = True
+
+    def _learn(self, widths: tuple[int, int], outcome: Outcome) -> bool:
+        if not np.isfinite(outcome.f).any():
+            return False  # a bare NaN may stand for a whole result
+        if (known := self._widths.get(self.task)) is not None:
+            raise UserCodeError(
+                f"One point gave {known[0]} inequalities and {known[1]} equalities, and another gave "
+                f"{widths[0]} and {widths[1]}. Return the same number at every point."
+            )
+        self._widths[self.task] = widths
+        self._allocate()
+        return True
+
+    def copy_twins(self) -> None:
+        for row, first in self.twins.items():
+            for values in (self.f, self.c, self.ceq, self.ids, self.answered):
+                values[row] = values[first]
+            if first in self.errors:
+                self.errors[row] = self.errors[first]

@@ -1,0 +1,67 @@
+"""Hashes of the user's source files, to notice an edit between a run and its resume. Nothing is executed."""
+
+import ast
+import hashlib
+import os
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from psocli.config.problem import Problem
+from psocli.config.text import locate
+from psocli.evaluation.loader import source_file
+
+
+def fingerprint(problem: Problem) -> dict[str, str]:
+    """A hash for each file that the objective is made of, by its path from the config's folder."""
+    hashes = {}
+    for path in sources(problem):
+        with path.open("rb") as file:
+            hashes[os.path.relpath(path, problem.config_dir)] = hashlib.file_digest(file, "sha256").hexdigest()
+    return hashes
+
+
+def sources(problem: Problem) -> list[Path]:
+    found: set[Path] = set()
+    for reference in (problem.fitness, problem.nonlcon):
+        if isinstance(reference, str):
+            path = source_file(reference, problem.config_dir)
+            module = sys.modules.get(reference.rpartition(":")[0])
+            if path is None and (name := getattr(module, "__file__", None)):
+                path = Path(name).resolve()
+            if path and path.is_file():
+                _follow(path, path.parent, found)
+    for index, name in enumerate([*(problem.command or ()), *problem.templates]):
+        # The program and the files that it is pointed to, unless they belong to the system.
+        own = "{{config_dir}}" in name or index == 0 or name in problem.templates
+        path = locate(name.replace("{{config_dir}}", problem.config_dir), problem.config_dir)
+        if own and not name.startswith("/") and os.path.isfile(path):  # noqa: PTH113 - takes any text
+            found.add(path.resolve())
+    return sorted(found)
+
+
+def _follow(path: Path, root: Path, found: set[Path]) -> None:
+    """Adds `path`, and the modules under `root` that it imports."""
+    if path in found:
+        return
+    found.add(path)
+    for base, name in _imports(path, root):
+        parts = name.split(".")
+        for length in range(1, len(parts) + 1):
+            module = base.joinpath(*parts[:length])
+            for candidate in (Path(f"{module}.py"), module / "__init__.py"):
+                if candidate.is_file():
+                    _follow(candidate, root, found)
+
+
+def _imports(path: Path, root: Path) -> Iterator[tuple[Path, str]]:
+    try:
+        tree = ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError):
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((root, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = path.parents[min(node.level, len(path.parents)) - 1] if node.level else root
+            yield from ((base, f"{node.module or ''}.{alias.name}".lstrip(".")) for alias in node.names)

@@ -1,0 +1,161 @@
+"""The one way to the user's functions. It alone counts, keeps the budget and keeps the best point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, rank, violation
+from psocli.engine.space import Space
+from psocli.evaluation.batch import Batch, Rows
+from psocli.evaluation.dispatch import Dispatcher
+from psocli.evaluation.jobs import Task
+
+EVERY = slice(None)
+
+
+class OutOfBudget(BaseException):
+    """Ends a step. Not an `Exception`, so that it passes through any solver."""
+
+
+@dataclass
+class Tally:
+    funccount: int = 0
+    failures: int = 0  # evaluations that gave no finite number
+    best: Point | None = None
+    best_id: int = 0  # 0 if the best point was spared its evaluation
+
+
+class Evaluations(NamedTuple):
+    """Evaluations that were just counted: `rows` of `batch`, and their violations."""
+
+    batch: Batch
+    rows: Indices
+    violations: Floats
+
+
+class Gateway:
+    def __init__(
+        self,
+        space: Space,
+        dispatcher: Dispatcher,
+        tally: Tally,
+        overdue: Callable[[], bool],
+        listeners: list[Callable[[Evaluations], None]],
+    ) -> None:
+        self.space, self.dispatcher, self.tally = space, dispatcher, tally
+        self.limit = inf  # on funccount
+        self._overdue = overdue
+        self._listeners = listeners
+        self._sign = dispatcher.problem.sign
+        self._options = dispatcher.options
+        self._widths: dict[Task, tuple[int, int]] = {}
+        self._sum, self._count = 0.0, 0
+
+    def take_mean(self) -> float:
+        """The mean of the finite values counted since the last call."""
+        mean = self._sum / self._count if self._count else np.nan
+        self._sum, self._count = 0.0, 0
+        return mean
+
+    def constraints(self, positions: Floats) -> tuple[Floats, Floats]:
+        x = self.space.decode(positions)
+        return self._constraints(x, self._inside(positions), nonlcon=self.space.has_nonlcon)
+
+    def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
+        space, tolerance, count = self.space, self._options.tol_con, len(positions)
+        x, inside = space.decode(positions), self._inside(positions)
+        rows, spared = inside, None
+        apart = space.has_nonlcon and (feasible_only or self._options.vectorized)
+        if space.constrained:
+            c, ceq = self._constraints(x, inside, nonlcon=apart)
+            if feasible_only:
+                spared = _scattered(violation(c, ceq)[inside] > tolerance, inside, count, False)
+                rows = np.arange(count)[inside][~spared[inside]]
+
+        batch, fresh = self._ask("both" if space.has_nonlcon and not apart else "fitness", x[rows])
+        f = _scattered(self._sign * batch.f, rows, count, np.nan)
+        own_c, own_ceq = _scattered(batch.c, rows, count, 0), _scattered(batch.ceq, rows, count, 0)
+        if space.constrained:
+            own_c, own_ceq = np.hstack([c, own_c]), np.hstack([ceq, own_ceq])
+        violations = violation(own_c, own_ceq)
+        scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, spared))
+        self._count_in(batch, fresh, scores, rows)
+        if not batch.answered.all():
+            raise OutOfBudget
+        return scores
+
+    def _inside(self, positions: Floats) -> Rows:
+        within = self.space.within(positions)
+        return EVERY if within.all() else np.flatnonzero(within.all(axis=1))
+
+    def _constraints(self, x: Floats, inside: Rows, *, nonlcon: bool) -> tuple[Floats, Floats]:
+        c, ceq = self.space.linear_constraints(x)
+        if not nonlcon:
+            return c, ceq
+        batch, _ = self._ask("constraints", x[inside])
+        if not batch.answered.all():
+            raise OutOfBudget
+        more_c, more_ceq = (_scattered(values, inside, len(x), np.nan) for values in (batch.c, batch.ceq))
+        if batch.errors and not more_c.shape[1] + more_ceq.shape[1]:  # nonlcon has never answered
+            more_c = np.full((len(x), 1), np.nan)
+        return np.hstack([c, more_c]), np.hstack([ceq, more_ceq])
+
+    def _ask(self, task: Task, x: Floats) -> tuple[Batch, Indices]:
+        """The answered batch, and its rows that have not been counted before.
+
+        Where the budget ends within the batch, the first rows are answered and the rest are not.
+        """
+        batch = Batch(task, x, self._widths)
+        funccount = self.tally.funccount
+        fresh = np.arange(len(x))
+        recalled = len(x) > 0 and self.dispatcher.memory.recall(batch)
+        if recalled:
+            uncounted = ~batch.answered | (batch.ids > funccount)
+            uncounted[list(batch.twins)] = False
+            fresh = fresh[uncounted]
+        if task != "constraints":
+            if len(fresh) > self.limit - funccount:
+                left = max(0, int(self.limit - funccount))
+                batch.answered[fresh[left:]] = False
+                fresh = fresh[:left]
+            batch.ids[fresh] = np.arange(funccount + 1, funccount + 1 + len(fresh))
+        missing = fresh[~batch.answered[fresh]] if recalled else fresh
+        if len(missing):
+            self.dispatcher.answer(batch, missing, self._overdue)
+        if not batch.answered.all():
+            gaps = np.flatnonzero(~batch.answered[fresh])
+            if len(gaps):  # answers beyond a gap wait in the journal
+                batch.answered[fresh[gaps[0] :]] = False
+                fresh = fresh[: gaps[0]]
+            batch.copy_twins()
+            batch.f[~batch.answered] = np.nan
+        return batch, fresh
+
+    def _count_in(self, batch: Batch, fresh: Indices, scores: Scores, rows: Rows) -> None:
+        tally = self.tally
+        values = self._sign * batch.f[fresh]
+        if not np.isfinite(total := values.sum()):
+            values = values[np.isfinite(values)]
+            total = values.sum()
+        self._sum, self._count = self._sum + float(total), self._count + len(values)
+        tally.funccount += len(fresh)
+        tally.failures += len(fresh) - len(values)
+        if len(scores.ranks):
+            row = int(scores.ranks.argmin())
+            if scores.ranks.dtype.type(tally.best.rank if tally.best else LAST) > scores.ranks[row]:
+                tally.best = scores.point(row)
+                tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
+        for listener in self._listeners if len(fresh) else ():
+            listener(Evaluations(batch, fresh, scores.violations[rows][fresh]))
+
+
+def _scattered(values: np.ndarray, rows: Rows, count: int, filler: float) -> np.ndarray:
+    """`count` rows, with `values` in `rows` and `filler` in the others."""
+    if isinstance(rows, slice):
+        return values
+    whole = np.full((count, *values.shape[1:]), filler, values.dtype)
+    whole[rows] = values
+    return whole

@@ -1,0 +1,1 @@
+"""The run folder: checkpoint, journal, history, evaluations, result and lock."""

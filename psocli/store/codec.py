@@ -1,0 +1,78 @@
+"""Records to bytes and back: a JSON document, followed by the arrays that it points to. Nothing is pickled."""
+
+import dataclasses
+import functools
+import json
+import math
+import types
+import typing
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+_TYPES = ("<f8", "<c16", "<i8", "|b1")
+
+
+class Encoder:
+    def __init__(self) -> None:
+        self._arrays: list[np.ndarray] = []
+        self._offset = 0
+        self._json = json.JSONEncoder(default=self._plain, separators=(",", ":"), check_circular=False)
+
+    def encode(self, record: Any) -> tuple[bytes, list[np.ndarray], int]:
+        """The document, the arrays that follow it, and their length in bytes."""
+        self._arrays, self._offset = [], 0
+        return self._json.encode(record).encode(), self._arrays, self._offset
+
+    def _plain(self, value: Any) -> Any:
+        if type(value) is np.ndarray:
+            place = [value.dtype.str, value.shape, self._offset]
+            if value.size:
+                self._arrays.append(np.ascontiguousarray(value))
+                self._offset += value.nbytes
+            return place
+        if isinstance(value, complex):
+            return value.real, value.imag
+        return value.item() if isinstance(value, np.generic) else vars(value)
+
+
+_hints = functools.cache(typing.get_type_hints)
+
+
+def decode(kind: type[T], value: Any, arrays: bytes) -> T:
+    """`value` from the document as the annotation `kind`. Raises ValueError if it is not one."""
+    try:
+        return _decode(kind, value, arrays)
+    except (TypeError, KeyError, OverflowError) as error:
+        raise ValueError(f"unexpected content ({error})") from None
+
+
+def _decode(kind: Any, value: Any, arrays: bytes) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):  # always `X | None`
+        return None if value is None else _decode(arguments[0], value, arrays)
+    if origin is list:
+        return [_decode(arguments[0], item, arrays) for item in _checked(value, list)]
+    if origin is dict:
+        return _checked(value, dict)
+    if dataclasses.is_dataclass(kind):
+        hints, fields = _hints(kind), _checked(value, dict)
+        known = {name: _decode(hints[name], item, arrays) for name, item in fields.items() if name in hints}
+        return kind(**known)  # type: ignore[operator]
+    if kind is complex:
+        return complex(*_checked(value, list))
+    if kind is float:
+        return float(_checked(value, int | float))
+    if kind in (int, str, bool):
+        return _checked(value, kind)
+    dtype, shape, offset = value
+    if dtype not in _TYPES or min(shape) < 0:
+        raise TypeError(f"an array of {dtype!r}")
+    return np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape).copy()
+
+
+def _checked(value: Any, kind: Any) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{value!r:.40} for {kind}")
+    return value

@@ -1,0 +1,132 @@
+"""A run folder, as anyone may read it. Reading it runs none of its code."""
+
+import json
+import os
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import psocli
+from psocli.config.load import Config, load
+from psocli.config.source import Source
+from psocli.engine.space import Space
+from psocli.errors import ConfigError, PsoError
+from psocli.store import checkpoint, files, lock
+from psocli.store.codec import decode
+from psocli.store.state import RunState
+
+CONFIG = "config.yaml"
+MANIFEST = "run.json"
+RESULT = "result.json"
+FAILURE = "failure.txt"
+RUNS = Path("runs")
+
+
+@dataclass
+class Manifest:
+    """What the run was started with, to notice a change."""
+
+    format: int
+    psocli: str
+    settings: dict[str, object]  # a hash of each setting that the stored values depend on
+    sources: dict[str, object]  # a hash of each of the user's files
+    config_dir: str  # as seen from the run folder, for when both have moved
+    origin: str | None  # the config file that the run was started from, as seen from `config_dir`
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    @property
+    def holds_run(self) -> bool:
+        return (self.path / MANIFEST).is_file() or checkpoint.exist(self.path)
+
+    def manifest(self) -> Manifest:
+        path = self.path / MANIFEST
+        try:
+            data = json.loads(path.read_bytes())
+            checkpoint.refuse_newer(data["format"], self.path)
+            return decode(Manifest, data, b"")
+        except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
+            raise PsoError(f"Cannot read {path}: {error}. Restore it from a copy.") from None
+
+    def source(self) -> Source:
+        """The stored settings. If the user's files are gone from their place, they may have moved with us."""
+        manifest = self.manifest()
+        source = Source.read(self.path / CONFIG)
+        key = ("problem", "config_dir")
+        moved = self.path.resolve() / manifest.config_dir
+
+        def complete(folder: Path) -> bool:
+            return all(os.path.exists(folder / name) for name in manifest.sources or ["."])  # noqa: PTH110
+
+        if not complete(Path(str(source.get(key, ".")))) and complete(moved):
+            source.put(key, str(moved), str(source.path))
+        return source
+
+    def config(self) -> Config:
+        return load(self.source())
+
+    def checkpoint(self, config: Config) -> checkpoint.Loaded | None:
+        """None if the run died before its first checkpoint."""
+        if not checkpoint.exist(self.path) and not (self.path / "history.csv").exists():
+            return None
+        loaded = checkpoint.load(self.path)
+        if not _fits(loaded.state, Space(config.problem, config.options).size):
+            raise PsoError(f"The checkpoint in {self.path} has other variables than its {CONFIG}. Undo the edit.")
+        return loaded
+
+    def status(self, state: RunState | None) -> str:
+        if lock.is_held(self.path):
+            return "running"
+        if (self.path / FAILURE).exists():
+            return "failed"
+        return "finished" if state and state.finished else "interrupted"
+
+    def describe(self, config: Config, settings: dict[str, str], sources: dict[str, str], origin: str | None) -> None:
+        config_dir = os.path.relpath(config.problem.config_dir, self.path.resolve())
+        manifest = Manifest(checkpoint.VERSION, psocli.__version__, {**settings}, {**sources}, config_dir, origin)
+        files.replace(self.path / CONFIG, config.to_yaml().encode())
+        files.replace(self.path / MANIFEST, json.dumps(asdict(manifest), indent=2).encode(), b"\n")
+
+
+def _fits(state: RunState, size: int) -> bool:
+    swarm, best = state.search.swarm, state.tally.best
+    if best and best.position.shape != (size,):
+        return False
+    return swarm is None or all(
+        array.shape == (*swarm.best_ranks.shape, size) and swarm.ranks.shape == swarm.best_ranks.shape
+        for array in (swarm.positions, swarm.velocities, swarm.personal_bests)
+    )
+
+
+def create_numbered(name: str) -> Path:
+    """A new folder under runs/, even if another process starts in the same second."""
+    stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    RUNS.mkdir(exist_ok=True)
+    path, number = RUNS / stem, 1
+    while True:
+        try:
+            path.mkdir()
+            return path
+        except FileExistsError:
+            number += 1
+            path = RUNS / f"{stem}-{number}"
+
+
+def find(path: Path | None, *, prefer_unfinished: bool = False) -> RunFolder:
+    """The run at `path`; without one, the newest under runs/."""
+    if path is not None:
+        if not (folder := RunFolder(path)).holds_run:
+            raise ConfigError(f"{path} holds no run. Name a folder that `pso run` wrote.")
+        return folder
+    folders = [RunFolder(manifest.parent) for manifest in RUNS.glob(f"*/{MANIFEST}")]
+    if not folders:
+        raise ConfigError(f"There is no run under {RUNS}/. Name its folder, or start one with `pso run CONFIG`.")
+
+    def preference(folder: RunFolder) -> tuple[bool, int]:
+        unfinished = prefer_unfinished and not (folder.path / RESULT).exists()
+        return unfinished, (folder.path / MANIFEST).stat().st_mtime_ns
+
+    return max(folders, key=preference)

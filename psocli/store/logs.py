@@ -1,0 +1,120 @@
+"""history.csv and evaluations.csv.
+
+A checkpoint records how long each file is. A resume cuts off what lies beyond, and writes it again.
+"""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from psocli.config.problem import Problem
+from psocli.evaluation.gateway import Evaluations
+from psocli.store import files
+
+HISTORY = "history.csv"
+EVALUATIONS = "evaluations.csv"
+RESULT_COLUMNS = ("f", "maxconstraint", "status", "seconds", "reason")
+
+
+class Row(NamedTuple):
+    """A generation, in the user's sign. NaN stands for no value."""
+
+    generation: int
+    phase: str
+    funccount: int
+    best: float
+    mean: float
+    maxconstraint: float
+    seconds: float
+
+
+class Log:
+    def __init__(self, path: Path, length: int, header: Iterable[str]) -> None:
+        self._file = files.open_for_writing(path)
+        self.length = min(length, os.fstat(self._file).st_size)
+        if self.length < length:  # someone cut the file short: go on from its last whole line
+            self.length = path.read_bytes().rfind(b"\n") + 1
+        os.ftruncate(self._file, self.length)
+        if not self.length:
+            self.append(_csv([map(as_text, header)]))
+
+    def append(self, text: str) -> None:
+        data = text.encode(errors="replace")
+        files.write_at(self._file, (data,), len(data), self.length)
+        self.length += len(data)
+
+    def sync(self) -> None:
+        os.fsync(self._file)
+
+    def close(self) -> None:
+        os.close(self._file)
+
+
+def _csv(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def as_text(value: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
+    risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r"))
+    return f"'{value}" if risky else value
+
+
+def _cell(value: float) -> str:
+    return repr(value) if math.isfinite(value) else ""
+
+
+def history_line(row: Row) -> str:
+    return (
+        f"{row.generation},{row.phase},{row.funccount},{_cell(row.best)},{_cell(row.mean)},"
+        f"{_cell(row.maxconstraint)},{row.seconds:.6f}\n"
+    )
+
+
+def read_history(folder: Path) -> Iterator[Row]:
+    """The whole rows of history.csv, which may be growing."""
+    try:
+        file = (folder / HISTORY).open(encoding="utf-8", errors="replace")
+    except FileNotFoundError:
+        return
+    with file:
+        for line in file:
+            try:
+                generation, phase, funccount, *values = line.split(",")
+                best, mean, violation, seconds = (float(value or "nan") for value in values)
+                if line.endswith("\n"):
+                    yield Row(int(generation), phase, int(funccount), best, mean, violation, seconds)
+            except ValueError:
+                continue
+
+
+def evaluations_header(problem: Problem) -> list[str]:
+    """A variable that is named like one of our columns gets the prefix `x.`."""
+    names = [f"x.{name}" if name in ("id", *RESULT_COLUMNS) else name for name in problem.names]
+    return ["id", *names, *RESULT_COLUMNS]
+
+
+def evaluation_lines(new: Evaluations, problem: Problem) -> str:
+    batch = new.batch
+    lines = []
+    for row, violation in zip(new.rows.tolist(), new.violations.tolist(), strict=True):
+        x, f, error = problem.present(batch.x[row]), float(batch.f[row]), batch.errors.get(row, "")
+        status = "failed" if error else "ok" if math.isfinite(f) else "nonfinite"
+        lines.append(
+            [
+                batch.ids[row],
+                *(map(as_text, x.values()) if problem.variables else x),
+                "" if error else f,
+                "" if error else _cell(violation),
+                status,
+                f"{batch.seconds[row]:.6f}",
+                as_text(error.partition("\n")[0]),
+            ]
+        )
+    return _csv(lines)
