@@ -1,7 +1,20 @@
-"""A particle swarm optimizer. The public names are `pso` and `minimize`; the modules are private."""
+"""A particle swarm optimizer. The names in `__all__` are public; the modules are not."""
 
-from psocli.api import minimize, pso
+from typing import TYPE_CHECKING, Any
+
 from psocli.errors import ConfigError, PsoError, UserCodeError
+from psocli.version import __version__
 
-__all__ = ["ConfigError", "PsoError", "UserCodeError", "minimize", "pso"]
-__version__ = "1.0.0"
+if TYPE_CHECKING:
+    from psocli.api import minimize, pso
+
+__all__ = ["ConfigError", "PsoError", "UserCodeError", "__version__", "minimize", "pso"]
+
+
+def __getattr__(name: str) -> Any:
+    """Imports late, so that the command and its workers can set themselves up before NumPy loads."""
+    if name in ("minimize", "pso"):
+        from psocli import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'psocli' has no attribute {name!r}")

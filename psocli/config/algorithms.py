@@ -54,7 +54,9 @@ def resolve(given: Options) -> Options:
     for name in sorted(unused(given.algorithm) & said.keys()):
         users = ", ".join(algorithm for algorithm in DEFAULTS if name not in unused(algorithm))
         raise ConfigError(
-            f"does not apply to algorithm {given.algorithm}. Remove it, or use one of: {users}.", "options", name
+            f"does not apply to algorithm {given.algorithm}. Remove it, or use one of: {users}.",
+            "options",
+            name,
         )
     defaults = {**DEFAULTS[given.algorithm], "save_evaluations": not given.vectorized}
     if "max_evaluations" in said and given.has_budget:

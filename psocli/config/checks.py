@@ -130,9 +130,7 @@ def _start_points(problem: Problem, options: Options) -> None:
                 _start_point(problem, row, bounds, "options", table, index)
 
 
-def _start_point(
-    problem: Problem, row: list[float], bounds: tuple[list[float], list[float]], *key: str | int
-) -> None:
+def _start_point(problem: Problem, row: list[float], bounds: tuple[list[float], list[float]], *key: str | int) -> None:
     for name, value, low, high in zip(problem.names, row, *bounds, strict=True):
         variable = problem.variables.get(name)
         if variable and variable.choices and value not in variable.levels:

@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -85,10 +86,9 @@ def to_number(value: Any) -> float:
     if isinstance(value, str) and NUMBER.fullmatch(value.strip()):
         return float(value.lower().replace(".inf", "inf"))
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if abs(value) > 10**308:
-            return math.inf if float(value > 0) else -math.inf  # type: ignore[operator]
-        if not math.isnan(value):
-            return float(value)
+        with suppress(OverflowError):
+            if not math.isnan(value):
+                return float(value)
     raise ConfigError("must be a number, such as 2, 0.5 or 1e-6.")
 
 

@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from psocli.config import algorithms, checks
 from psocli.config.fields import Section, as_list, each, suggest
 from psocli.config.inertia import Constant, Inertia
 from psocli.config.options import Options
-from psocli.config.problem import Problem
+from psocli.config.problem import MAX_VARIABLES, Problem
 from psocli.config.source import Source
 from psocli.config.tables import read_table
 from psocli.config.text import locate
@@ -55,9 +55,7 @@ class Config:
         return [value if v.numeric else (v.choices or [])[int(value)] for v, value in pairs]
 
     def to_yaml(self) -> str:
-        return yaml.dump(
-            self.settings(), Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=False
-        )
+        return yaml.dump(self.settings(), Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=False)
 
 
 def load(source: Source) -> Config:
@@ -72,7 +70,7 @@ def load(source: Source) -> Config:
     with source.locating("options"):
         settings = Options.spell(sections.get("options", {}))
         for name in checks.TABLES:
-            if name in settings and 0 < problem.size <= checks.MAX_VARIABLES:
+            if name in settings and 0 < problem.size <= MAX_VARIABLES:
                 settings[name] = _rows(settings[name], problem, name)
         given = Options.model_validate({"seed": secrets.randbits(31), **settings})
     with source.locating():

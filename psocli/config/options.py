@@ -67,8 +67,8 @@ class Options(f.Section):
     population_size: Annotated[int | None, f.whole(1)] = setting(
         None, "Particles in the swarm. Unless it is given, `auto` and `swarm` choose it for each round."
     )
-    init: Annotated[str, f.choice("uniform", "gaussian", "exponential", "latin_hypercube", "sobol")] = (
-        setting("uniform", "How a new population is spread.")
+    init: Annotated[str, f.choice("uniform", "gaussian", "exponential", "latin_hypercube", "sobol")] = setting(
+        "uniform", "How a new population is spread."
     )
     pop_init_range: Annotated[list[Any] | None, RANGE] = setting(
         None, "Where a new population is drawn; by default within the bounds. Needed if one is infinite."
@@ -103,9 +103,9 @@ class Options(f.Section):
     feasible_tries: Annotated[int, f.whole(1)] = setting(
         50, "Random draws for each particle in search of a feasible start, before projection is tried."
     )
-    hybrid_fcn: Annotated[
-        Function | None, f.function(*LOCAL_METHODS, fmincon="slsqp", fminsearch="nelder-mead")
-    ] = setting(None, "A local solver that polishes the best point when the search ends.")
+    hybrid_fcn: Annotated[Function | None, f.function(*LOCAL_METHODS, fmincon="slsqp", fminsearch="nelder-mead")] = (
+        setting(None, "A local solver that polishes the best point when the search ends.")
+    )
 
     anchors: Annotated[int, f.whole(1)] = setting(4, "How many of the best particles pull the others.")
     tabu_neighbours: Annotated[int, f.whole(1)] = setting(
@@ -127,9 +127,7 @@ class Options(f.Section):
     workers: Annotated[int | None, f.whole(1)] = setting(
         None, "Local processes that evaluate. When absent, the function runs in the main process."
     )
-    scheduler: Annotated[str | None, f.TEXT] = setting(
-        None, "The address of a Dask scheduler, or its scheduler file."
-    )
+    scheduler: Annotated[str | None, f.TEXT] = setting(None, "The address of a Dask scheduler, or its scheduler file.")
     on_error: Annotated[str, f.choice("stop", "skip")] = setting(
         "stop", "Whether a failed evaluation stops the run, or is recorded and ranked last."
     )

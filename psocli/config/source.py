@@ -94,7 +94,7 @@ def _with(data: Any, key: tuple[str, ...], value: Any, depth: int) -> Any:
     if isinstance(data, str) and fold_key(key[depth - 1]) == "inertia":
         data = {"kind": data}
     mapping = dict(data) if isinstance(data, Mapping) else {}
-    users_own = depth >= 2 and fold_key(key[1]) == "args" or depth == 2 and fold_key(key[1]) == "variables"
+    users_own = (depth >= 2 and fold_key(key[1]) == "args") or (depth == 2 and fold_key(key[1]) == "variables")
     same = (name for name in mapping if not users_own and fold_key(name) == fold_key(key[depth]))
     name = next(same, key[depth])
     mapping[name] = _with(mapping.get(name), key, value, depth + 1)

@@ -45,7 +45,7 @@ def penalize(run: Context, old: Floats, new: Floats) -> Floats:
 def absorb(run: Context, old: Floats, new: Floats) -> Floats:
     space = run.space
     new = region.restore_equalities(run, new, nonlinear=False, bounded=False)
-    landed = onto_equalities(run, region.absorb(run, space.clip(old), new))
+    landed = onto_equalities(run, space.clip(region.absorb(run, space.clip(old), new)))
     return _projected(run, old, landed, landed, space.scale) if space.constrained else landed
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from psocli.engine import region
 from psocli.engine.context import Context
-from psocli.engine.ranking import Floats, Point
+from psocli.engine.ranking import Floats, Point, better
 
 WITH_GRADIENT = ("slsqp", "l-bfgs-b", "tnc", "trust-constr")
 WITH_CONSTRAINTS = ("slsqp", "cobyla", "cobyqa", "trust-constr")
@@ -53,7 +53,7 @@ class Scaled:
     def _evaluate(self, positions: Floats) -> Any:
         scores = self.run.evaluate(positions, self.feasible_only)
         self.spent += len(positions)
-        if (best := scores.best()).rank < self.best.rank:
+        if better((best := scores.best()).rank, self.best.rank):
             self.best = best
         return scores
 

@@ -43,6 +43,11 @@ def order(ranks: Ranks) -> Indices:
     return np.argsort(ranks, kind="stable")
 
 
+def better(new: complex, old: complex) -> bool:
+    """`<` for single ranks, which Python's own complex numbers lack."""
+    return (new.real, new.imag) < (old.real, old.imag)
+
+
 def gain(old: complex, new: complex) -> float:
     """How much better `new` is: in the objective if both are feasible, else in the violation."""
     if old.real != new.real:

@@ -1,11 +1,13 @@
 """The geometry of the feasible region. Nothing here costs a fitness evaluation."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from psocli.engine.context import Context
 from psocli.engine.ranking import Floats, Mask, violation
 
-BISECTIONS = 40
+BISECTIONS = 30
 NEWTON_STEPS = 25
 STEP = 2.0**-26  # the square root of the machine's precision
 MAX_BATCH = 2_000_000  # numbers in one batch of finite differences
@@ -85,25 +87,36 @@ def absorb(run: Context, starts: Floats, ends: Floats) -> Floats:
     with np.errstate(all="ignore"):
         share = np.where(moves == 0, 1, room / moves).min(axis=1, initial=1).clip(0, 1)
     ends = space.clip(np.where((share[:, None] < 1) | (moves == 0), starts + share[:, None] * moves, ends))
-    if not space.constrained:
-        return ends
-
-    def excess(positions: Floats) -> Floats:
-        c, ceq = run.evaluate.constraints(positions)
-        return violation(c, ceq[:, :0])
-
-    rows = np.flatnonzero(excess(ends) > 0)
-    inside, outside = starts[rows], ends[rows]
-    allowed = excess(inside)
-    for _ in range(BISECTIONS):
-        apart = np.flatnonzero((np.abs(outside - inside) > 2.0**-BISECTIONS * space.scale).any(axis=1))
-        if not len(apart):
-            break
-        middle = (inside[apart] + outside[apart]) / 2
-        good = excess(middle) <= allowed[apart]
-        inside[apart[good]], outside[apart[~good]] = middle[good], middle[~good]
-    ends[rows] = inside
+    if len(space.aineq):
+        ends = _bisect(lambda positions: space.linear_constraints(space.decode(positions))[0], starts, ends)
+    if space.has_nonlcon:
+        ends = _bisect(lambda positions: run.evaluate.constraints(positions)[0], starts, ends)
     return ends
+
+
+def _bisect(inequalities: Callable[[Floats], Floats], starts: Floats, ends: Floats) -> Floats:
+    """The last feasible point on each move. After a few halvings, secant steps take turns with them."""
+    c_out = inequalities(ends)
+    rows = np.flatnonzero(~(c_out <= 0).all(axis=1))
+    if not len(rows):
+        return ends
+    c_in, c_out, starts, moves = inequalities(starts[rows]), c_out[rows], starts[rows], (ends - starts)[rows]
+    allowed = np.fmax(c_in, 0)  # a start that is a hair outside may stay so
+    inside, outside = np.zeros(len(rows)), np.ones(len(rows))
+    for turn in range(2 * BISECTIONS):
+        crossings = np.where(c_out > allowed, (allowed - c_in) / (c_out - c_in), 1).min(axis=1)
+        secant = np.where(np.isfinite(c_out + c_in).all(axis=1), crossings * (1 - 2.0**-BISECTIONS), 0.5)
+        open_ = np.flatnonzero((outside - inside) * (secant if turn > 2 else 1) > 2.0**-BISECTIONS)
+        if not len(open_):
+            break
+        share = (inside + (outside - inside) * (secant if turn > 2 and turn % 3 else 0.5))[open_]
+        c = inequalities(starts[open_] + share[:, None] * moves[open_])
+        good = (c <= allowed[open_]).all(axis=1)
+        inside[open_[good]], c_in[open_[good]] = share[good], c[good]
+        outside[open_[~good]], c_out[open_[~good]] = share[~good], c[~good]
+    landed = ends.copy()
+    landed[rows] = starts + inside[:, None] * moves
+    return landed
 
 
 def project(run: Context, target: Floats, metric: Floats, start: Floats | None = None) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from psocli.engine import schedule, tabu
 from psocli.engine.context import Context
+from psocli.engine.ranking import Point
 from psocli.engine.state import Private, Search, Swarm
 from psocli.engine.swarm import move, populate
 
@@ -26,10 +27,13 @@ def step(search: Search, run: Context) -> Search:
     return Search(move(search.swarm, run))
 
 
-def unscored(swarm: Swarm) -> Search:
+def unscored(swarm: Swarm, best: Point | None) -> Search:
     """The search after the problem has changed. Its next step evaluates the personal bests anew."""
     unknown = np.full(len(swarm.positions), complex(np.nan))
-    return Search(Swarm(swarm.positions, swarm.velocities, unknown, swarm.personal_bests, unknown))
+    personal_bests = swarm.personal_bests.copy()
+    if best:
+        personal_bests[swarm.best_ranks.argmin()] = best.position
+    return Search(Swarm(swarm.positions, swarm.velocities, unknown, personal_bests, unknown))
 
 
 def _rescored(swarm: Swarm, run: Context) -> Swarm:

@@ -18,7 +18,10 @@ def populate(run: Context, count: int, *, first: bool) -> Swarm:
     def given(rows: list[list[float]] | None) -> Floats:
         return np.array(rows) if rows and first else np.empty((0, space.nvars))
 
-    starts, bests = space.encode(given(options.initial_population)), space.encode(given(options.pop_init_best))
+    starts, bests = (
+        space.encode(given(options.initial_population)),
+        space.encode(given(options.pop_init_best)),
+    )
     speeds = given(options.initial_velocities)[:, space.free]
     count = max(count, len(starts), len(bests), len(speeds))
     positions = np.vstack([starts, boundary.draw(run, count - len(starts))])
@@ -47,10 +50,9 @@ def propose(swarm: Swarm, run: Context) -> tuple[Floats, Floats]:
     velocities = velocity.limited(rule(swarm, run, moment), run)
     aimed = options.inertia.origin(moment) + velocities
     positions = boundary.METHODS[options.boundary_method](run, swarm.positions, aimed)
-    if (deflected := positions != aimed).any():
-        # A redrawn coordinate keeps its velocity; otherwise the velocity is the move that was made.
-        if options.boundary_method != "resample":
-            velocities = np.where(deflected, positions - swarm.positions, velocities)
+    # A redrawn coordinate keeps its velocity; otherwise the velocity is the move that was made.
+    if options.boundary_method != "resample" and (deflected := positions != aimed).any():
+        velocities = np.where(deflected, positions - swarm.positions, velocities)
     return positions, velocities
 
 

@@ -20,7 +20,7 @@ def guides(topology: str, ranks: Ranks, rng: np.random.Generator) -> Indices:
     """For each particle the best of its informants, itself included. `global` gives one for all."""
     count = len(ranks)
     if topology == "global":
-        return ranks.argmin(keepdims=True)
+        return ranks.argmin(axis=0, keepdims=True)
     if topology == "ring":
         informants = _lattice(count, (1,))
     elif topology == "von_neumann":  # a grid wound into a torus, so that any count fits

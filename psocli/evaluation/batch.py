@@ -36,9 +36,8 @@ class Batch:
             self.errors.update(dict.fromkeys(np.arange(len(self.x))[rows].tolist(), outcome.error))
         else:
             widths = outcome.c.shape[1], outcome.ceq.shape[1]
-            if widths != self._widths.get(self.task):
-                if not self._learn(widths, outcome):
-                    widths = (0, 0)
+            if widths != self._widths.get(self.task) and not self._learn(widths, outcome):
+                widths = (0, 0)
             self.f[rows] = outcome.f
             if widths != (0, 0):
                 self.c[rows], self.ceq[rows] = outcome.c, outcome.ceq

@@ -38,6 +38,7 @@ class Dispatcher:
         while waiting and not failures:
             idle = True
             for job, outcome in self.backend.run(jobs()):
+                overdue()  # raises after a signal, which the user's code may have swallowed into a false value
                 idle, part = False, parts[job.ticket]
                 if outcome.error:
                     tries[job.ticket] = tries.get(job.ticket, 0) + 1

@@ -2,8 +2,8 @@
 
 import ast
 import hashlib
+import importlib.util
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,11 +25,11 @@ def sources(problem: Problem) -> list[Path]:
     found: set[Path] = set()
     for reference in (problem.fitness, problem.nonlcon):
         if isinstance(reference, str):
-            path = source_file(reference, problem.config_dir)
-            module = sys.modules.get(reference.rpartition(":")[0])
-            if path is None and (name := getattr(module, "__file__", None)):
-                path = Path(name).resolve()
-            if path and path.is_file():
+            if (path := source_file(reference, problem.config_dir)) is None:
+                module = reference.rpartition(":")[0]
+                root = _root(module) or Path(problem.config_dir)
+                _follow_module(root, module, root, found)
+            elif path.is_file():
                 _follow(path, path.parent, found)
     for index, name in enumerate([*(problem.command or ()), *problem.templates]):
         # The program and the files that it is pointed to, unless they belong to the system.
@@ -46,12 +46,27 @@ def _follow(path: Path, root: Path, found: set[Path]) -> None:
         return
     found.add(path)
     for base, name in _imports(path, root):
-        parts = name.split(".")
-        for length in range(1, len(parts) + 1):
-            module = base.joinpath(*parts[:length])
-            for candidate in (Path(f"{module}.py"), module / "__init__.py"):
-                if candidate.is_file():
-                    _follow(candidate, root, found)
+        _follow_module(base, name, root, found)
+
+
+def _follow_module(base: Path, name: str, root: Path, found: set[Path]) -> None:
+    parts = name.split(".")
+    for length in range(1, len(parts) + 1):
+        module = base.joinpath(*parts[:length])
+        for candidate in (Path(f"{module}.py"), module / "__init__.py"):
+            if candidate.is_file():
+                _follow(candidate, root, found)
+
+
+def _root(module: str) -> Path | None:
+    """The folder that an installed module is imported from."""
+    try:
+        spec = importlib.util.find_spec(module.partition(".")[0])
+    except (ImportError, ValueError):
+        return None
+    if spec is None or not spec.has_location:
+        return None
+    return Path(str(spec.origin)).resolve().parents[1 if spec.submodule_search_locations else 0]
 
 
 def _imports(path: Path, root: Path) -> Iterator[tuple[Path, str]]:

@@ -1,6 +1,6 @@
 """The one way to the user's functions. It alone counts, keeps the budget and keeps the best point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
@@ -43,7 +43,7 @@ class Gateway:
         dispatcher: Dispatcher,
         tally: Tally,
         overdue: Callable[[], bool],
-        listeners: list[Callable[[Evaluations], None]],
+        listeners: Sequence[Callable[[Evaluations], None]],
     ) -> None:
         self.space, self.dispatcher, self.tally = space, dispatcher, tally
         self.limit = inf  # on funccount
@@ -124,7 +124,7 @@ class Gateway:
             batch.ids[fresh] = np.arange(funccount + 1, funccount + 1 + len(fresh))
         missing = fresh[~batch.answered[fresh]] if recalled else fresh
         if len(missing):
-            self.dispatcher.answer(batch, missing, self._overdue)
+            self.dispatcher.answer(batch, missing, lambda: self._overdue() and self._has_result(batch))
         if not batch.answered.all():
             gaps = np.flatnonzero(~batch.answered[fresh])
             if len(gaps):  # answers beyond a gap wait in the journal
@@ -133,6 +133,10 @@ class Gateway:
             batch.copy_twins()
             batch.f[~batch.answered] = np.nan
         return batch, fresh
+
+    def _has_result(self, batch: Batch) -> bool:
+        """However short the time, the run is to have one point to report."""
+        return self.tally.best is not None or (batch.task != "constraints" and bool(batch.answered.any()))
 
     def _count_in(self, batch: Batch, fresh: Indices, scores: Scores, rows: Rows) -> None:
         tally = self.tally
@@ -145,7 +149,7 @@ class Gateway:
         tally.failures += len(fresh) - len(values)
         if len(scores.ranks):
             row = int(scores.ranks.argmin())
-            if scores.ranks.dtype.type(tally.best.rank if tally.best else LAST) > scores.ranks[row]:
+            if scores.ranks[row] < (tally.best.rank if tally.best else LAST):
                 tally.best = scores.point(row)
                 tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
         for listener in self._listeners if len(fresh) else ():

@@ -78,7 +78,5 @@ def _rows(value: Any, what: str, count: int) -> Floats:
 
 def read_nonlcon(value: Any) -> tuple[Floats, Floats]:
     if not isinstance(value, tuple | list) or len(value) != 2:
-        raise BadReturn(
-            f"nonlcon returned {reprlib.repr(value)}, and must return the pair (c, ceq); either may be []."
-        )
+        raise BadReturn(f"nonlcon returned {reprlib.repr(value)}, and must return the pair (c, ceq); either may be [].")
     return _row(value[0], "c"), _row(value[1], "ceq")

@@ -69,14 +69,14 @@ def exist(folder: Path) -> bool:
 
 def load(folder: Path) -> Loaded:
     """The newest whole checkpoint."""
-    found, damaged = [], []
+    found, damaged, empty = [], [], []
     for name in (*SLOTS, SYNCED):
         try:
             data = (folder / name).read_bytes()
             if data:
                 found.append(_read(data, folder))
-            elif found and found[0][0] > 1:
-                damaged.append(name)
+            else:
+                empty.append(name)
         except FileNotFoundError:
             continue
         except (OSError, ValueError, struct.error, RecursionError):
@@ -87,7 +87,7 @@ def load(folder: Path) -> Loaded:
             "run with the best points of evaluations.csv as initial_population."
         )
     sequence, state = max(found, key=lambda item: item[0])
-    return Loaded(state, sequence, damaged)
+    return Loaded(state, sequence, damaged + (empty if sequence > 1 else []))
 
 
 def _read(data: bytes, folder: Path) -> tuple[int, RunState]:

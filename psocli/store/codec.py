@@ -6,6 +6,7 @@ import json
 import math
 import types
 import typing
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +38,7 @@ class Encoder:
         return value.item() if isinstance(value, np.generic) else vars(value)
 
 
-_hints = functools.cache(typing.get_type_hints)
+_hints: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 def decode(kind: type[T], value: Any, arrays: bytes) -> T:

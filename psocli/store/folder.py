@@ -6,7 +6,6 @@ import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import psocli
 from psocli.config.load import Config, load
 from psocli.config.source import Source
 from psocli.engine.space import Space
@@ -14,6 +13,7 @@ from psocli.errors import ConfigError, PsoError
 from psocli.store import checkpoint, files, lock
 from psocli.store.codec import decode
 from psocli.store.state import RunState
+from psocli.version import __version__
 
 CONFIG = "config.yaml"
 MANIFEST = "run.json"
@@ -28,10 +28,10 @@ class Manifest:
 
     format: int
     psocli: str
-    settings: dict[str, object]  # a hash of each setting that the stored values depend on
+    settings: dict[str, object]  # those that the stored values depend on; long ones as a hash
     sources: dict[str, object]  # a hash of each of the user's files
     config_dir: str  # as seen from the run folder, for when both have moved
-    origin: str | None  # the config file that the run was started from, as seen from `config_dir`
+    origin: dict[str, object]  # the path and the hash of the config file that the run was started from
 
 
 class RunFolder:
@@ -84,9 +84,11 @@ class RunFolder:
             return "failed"
         return "finished" if state and state.finished else "interrupted"
 
-    def describe(self, config: Config, settings: dict[str, str], sources: dict[str, str], origin: str | None) -> None:
+    def describe(
+        self, config: Config, settings: dict[str, str], sources: dict[str, str], origin: dict[str, object]
+    ) -> None:
         config_dir = os.path.relpath(config.problem.config_dir, self.path.resolve())
-        manifest = Manifest(checkpoint.VERSION, psocli.__version__, {**settings}, {**sources}, config_dir, origin)
+        manifest = Manifest(checkpoint.VERSION, __version__, {**settings}, {**sources}, config_dir, origin)
         files.replace(self.path / CONFIG, config.to_yaml().encode())
         files.replace(self.path / MANIFEST, json.dumps(asdict(manifest), indent=2).encode(), b"\n")
 

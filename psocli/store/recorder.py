@@ -43,7 +43,7 @@ class Recorder:
     def generation(self, row: logs.Row) -> None:
         self._history.append(logs.history_line(row))
 
-    def save(self, state: RunState, *, synced: bool = False) -> None:
+    def save(self, state: RunState, *, synced: bool = False, keep_journal: bool = False) -> None:
         """Writes the checkpoint. Once a synced one lies between steps, the journal before it is not needed."""
         state.history_bytes = self._history.length
         if self._evaluations:
@@ -60,5 +60,5 @@ class Recorder:
             self._sync_owed = not between_steps
             # Records from before a resume may lie ahead of us, if we fell back to an older checkpoint.
             ahead = self.journal.highest_id > state.tally.funccount
-            if between_steps and not self.keeps_journal and not ahead:
+            if between_steps and not (self.keeps_journal or keep_journal or ahead):
                 self.journal.clear()

@@ -1,0 +1,1 @@
+"""The only loop: step, record, checkpoint, notify, stop. It owns the clock and the signals."""

@@ -1,0 +1,95 @@
+"""A run's state in the user's own terms: names, sign and coordinates."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from psocli.config.load import Config
+from psocli.config.problem import Problem
+from psocli.engine.space import Space
+from psocli.runner.stopping import Stop
+from psocli.store.state import RunState
+
+NO_FEASIBLE_POINT = -2
+
+
+def strict(value: Any) -> Any:
+    """`value` as data that JSON can hold: lists for arrays, and null for NaN and infinity."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(strict(value), indent=2, allow_nan=False) + "\n"
+
+
+def snapshot(problem: Problem, space: Space, state: RunState) -> dict[str, Any]:
+    """The best point so far, and the swarm."""
+    best, swarm = state.tally.best, state.search.swarm
+    nobody = np.empty((0, space.nvars))
+    return {
+        "generation": max(state.generation, 0),
+        "funccount": state.tally.funccount,
+        "x": problem.present(space.decode(best.position[None])[0]) if best else None,
+        "fval": problem.sign * best.f if best and math.isfinite(best.f) else None,
+        "positions": space.decode(swarm.positions) if swarm else nobody,
+        "velocities": space.widen(swarm.velocities) if swarm else nobody,
+        "personal_bests": space.decode(swarm.personal_bests) if swarm else nobody,
+        "scores": problem.sign * swarm.ranks.imag if swarm else np.empty(0),
+    }
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run."""
+
+    config: Config
+    state: RunState
+    folder: Path | None
+
+    @property
+    def stop(self) -> Stop:
+        return Stop[str(self.state.stop)]
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self.state.tally.best and self.state.tally.best.feasible)
+
+    def document(self) -> dict[str, Any]:
+        """The content of result.json."""
+        problem, options, state = self.config.problem, self.config.options, self.state
+        seen = snapshot(problem, Space(problem, options), state)
+        message = self.stop.message(options, state.search.verdict)
+        if not self.feasible:
+            message = f"No feasible point was found; this is the least violating one. {message}"
+        output = {
+            "problemtype": self._problem_type(),
+            "generations": seen["generation"],
+            "funccount": state.tally.funccount,
+            "failures": state.tally.failures,
+            "maxconstraint": state.tally.best.violation if state.tally.best else None,
+            "feasible": self.feasible,
+            "message": message,
+            "seed": options.seed,
+            "run_dir": str(self.folder.resolve()) if self.folder else None,
+        }
+        exitflag = self.stop.exitflag if self.feasible else NO_FEASIBLE_POINT
+        return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}
+
+    def _problem_type(self) -> str:
+        problem, best = self.config.problem, self.state.tally.best
+        linear = len(problem.aineq or ()) + len(problem.aeq or ())
+        if problem.nonlcon or (best and len(best.c) + len(best.ceq) > linear):
+            return "nonlinearconstr"
+        if linear:
+            return "linearconstraints"
+        return "boundconstraints" if np.isfinite(problem.bounds()).any() else "unconstrained"

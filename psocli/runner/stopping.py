@@ -1,0 +1,82 @@
+"""Why a run stops: the reasons, their wording, and the test."""
+
+from enum import Enum
+from math import inf
+
+from psocli.config.load import Config
+from psocli.config.options import Options
+from psocli.engine.ranking import LAST, gain
+from psocli.store.state import Mark, RunState
+
+IDLE_GENERATIONS = 1000
+LIMITS = ("generations", "max_evaluations", "time_limit", "fitness_limit")
+STALL_LIMITS = ("stall_gen_limit", "stall_time_limit", "tol_fun")
+
+
+class Stop(Enum):
+    """The exit flag, and a message in which option names are filled in."""
+
+    FITNESS_LIMIT = 2, "The best value reached fitness_limit = {fitness_limit}."
+    STALLED = 1, "The best value changed by at most tol_fun = {tol_fun:g} over {stall_gen_limit} generations."
+    VERDICT = 1, "{verdict}"
+    EXHAUSTED = 1, "Every possible point has been evaluated."
+    IDLE = 1, f"The search found no new point to evaluate in {IDLE_GENERATIONS} generations."
+    GENERATIONS = 0, "The limit of generations = {generations} was reached."
+    MAX_EVALUATIONS = 0, "The budget of max_evaluations = {max_evaluations} was spent."
+    OUTPUT_FUNCTION = -1, "An output function set stop_flag."
+    STALL_TIME = -4, "The best value changed by at most tol_fun = {tol_fun:g} over {stall_time_limit:g} s."
+    TIME_LIMIT = -5, "The time_limit of {time_limit:g} s was reached."
+
+    @property
+    def exitflag(self) -> int:
+        return self.value[0]
+
+    def message(self, options: Options, verdict: str | None) -> str:
+        template: str = self.value[1]
+        return template.format(verdict=verdict, **dict(options))
+
+    @property
+    def allows_polish(self) -> bool:
+        return self not in (Stop.FITNESS_LIMIT, Stop.EXHAUSTED, Stop.OUTPUT_FUNCTION, Stop.TIME_LIMIT)
+
+
+def hard_stop(state: RunState, config: Config, budget: float) -> Stop | None:
+    """The limits that hold for `hybrid_fcn` too."""
+    options, best = config.options, state.tally.best
+    limit = options.fitness_limit
+    if limit is not None and best and best.feasible and best.f <= config.problem.sign * limit:
+        return Stop.FITNESS_LIMIT
+    if state.tally.funccount >= budget:
+        return Stop.MAX_EVALUATIONS
+    return Stop.TIME_LIMIT if state.seconds >= options.time_limit else None
+
+
+def search_stop(state: RunState, config: Config, budget: float, points: float) -> Stop | None:
+    """`points` is how many different ones there are."""
+    options = config.options
+    if state.generation < 0 or (state.stale and state.tally.best is None and not state.marks):
+        return None if state.tally.funccount < budget else Stop.MAX_EVALUATIONS
+    hard = hard_stop(state, config, budget)
+    if hard is not Stop.FITNESS_LIMIT and state.tally.funccount - state.stale >= points:
+        return Stop.EXHAUSTED
+    if hard:
+        return hard
+    if state.marks and state.generation - state.marks[0].generation >= options.stall_gen_limit:
+        return Stop.STALLED
+    if state.marks and state.seconds - state.marks[0].seconds >= options.stall_time_limit:
+        return Stop.STALL_TIME
+    if state.generation >= options.generations:
+        return Stop.GENERATIONS
+    if state.search.verdict:
+        return Stop.VERDICT
+    idle = state.generation - state.last_evaluated >= IDLE_GENERATIONS
+    return Stop.IDLE if idle and (points < inf or options.generations == inf) else None
+
+
+def mark(state: RunState, options: Options) -> None:
+    """Keeps `state.marks` such that the first is the earliest moment whose best is within tol_fun of today's."""
+    rank = state.tally.best.rank if state.tally.best else LAST
+    if not state.marks or state.marks[-1].rank != rank:
+        stalling = min(options.stall_gen_limit, options.stall_time_limit) < inf
+        close = [old for old in state.marks if stalling and gain(old.rank, rank) <= options.tol_fun]
+        state.marks = [*close, Mark(state.generation, state.seconds, rank)]

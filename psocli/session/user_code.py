@@ -1,0 +1,26 @@
+"""Everything of the user's that a run will call, imported and checked before the run begins."""
+
+from psocli.config.fields import suggest
+from psocli.config.load import Config
+from psocli.errors import ConfigError
+from psocli.evaluation.loader import keywords
+from psocli.evaluation.objective import Objective
+from psocli.runner.callbacks import Callbacks
+
+
+class UserCode:
+    def __init__(self, config: Config) -> None:
+        with config.source.locating():
+            self.objective = Objective(config.problem, config.options.vectorized)
+            self.callbacks = Callbacks(config)
+            if not config.problem.command:  # a program gets them all, in params.json
+                self._refuse_unused(list(config.problem.args))
+
+    def _refuse_unused(self, args: list[str]) -> None:
+        taken = [keywords(function.func, 1) for function in self.objective.functions.values()]
+        taken += [keywords(function.func, 3) for function in self.callbacks.functions]
+        names = sorted({name for names in taken for name in names or ()})
+        for name in args:
+            if None not in taken and name not in names:
+                advice = suggest(name, names) if names else "Remove it, or add it to the function's parameters."
+                raise ConfigError(f"none of the functions takes it. {advice}", "problem", "args", name)
