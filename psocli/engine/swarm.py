@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from psocli.config.inertia import Moment
-from psocli.engine import boundary, velocity
+from psocli.engine import boundary, factors, velocity
 from psocli.engine.context import Context
 from psocli.engine.ranking import LAST, Floats, Ranks
 from psocli.engine.state import Swarm
@@ -72,4 +72,4 @@ def remember(swarm: Swarm, positions: Floats, ranks: Ranks) -> Swarm:
 def move(swarm: Swarm, run: Context) -> Swarm:
     positions, velocities = propose(swarm, run)
     moved = remember(swarm, positions, run.score(positions).ranks)
-    return replace(moved, velocities=velocities, covariance=velocity.learn_covariance(moved, run))
+    return replace(moved, velocities=velocities, covariance=factors.learn_covariance(moved, run))

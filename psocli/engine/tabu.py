@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psocli.engine import boundary, velocity
+from psocli.engine import boundary, factors
 from psocli.engine.context import Context
 from psocli.engine.ranking import Floats, Mask
 from psocli.engine.state import Swarm, TabuLists
@@ -24,7 +24,7 @@ def iterate(swarm: Swarm, lists: TabuLists, run: Context) -> tuple[Swarm, TabuLi
     lists = TabuLists(infeasible, lists.visited)
     for _ in range(run.options.tabu_rounds):
         swarm, lists = _search_neighbours(swarm, lists, run)
-    return replace(swarm, covariance=velocity.learn_covariance(swarm, run)), lists
+    return replace(swarm, covariance=factors.learn_covariance(swarm, run)), lists
 
 
 def _move(swarm: Swarm, infeasible: Floats, run: Context) -> tuple[Swarm, Floats]:

@@ -5,14 +5,12 @@ import numpy as np
 from psocli.config.inertia import Moment
 from psocli.config.problem import spread
 from psocli.engine.context import Context
+from psocli.engine.factors import randomized
 from psocli.engine.ranking import Floats, order
 from psocli.engine.state import Swarm
 from psocli.engine.topology import guides
 
 CLASSIC_LIMIT = 0.2  # of each variable's range
-MAX_ROTATED = 100  # variables; above this an eigenbasis costs more than it gives
-ROTATED_SHARE = 0.8  # of the particles; the rest keep to the axes, which suits separable problems
-LEARNING_RATE = 0.2
 
 
 def attracted(swarm: Swarm, run: Context, moment: Moment) -> Floats:
@@ -22,42 +20,9 @@ def attracted(swarm: Swarm, run: Context, moment: Moment) -> Floats:
     own, social = swarm.personal_bests - swarm.positions, leaders - swarm.positions
     own *= options.cognitive_attraction
     social *= options.social_attraction
-    pull = _randomized(own, social, swarm, run)
+    pull = randomized(own, social, swarm, run)
     pull += options.inertia.weight(moment) * swarm.velocities
     return pull
-
-
-def _randomized(own: Floats, social: Floats, swarm: Swarm, run: Context) -> Floats:
-    """r1 own + r2 social, made in place."""
-    factors = run.options.random_factors
-    if factors == "none":
-        return own + social
-    turned = slice(0, 0)
-    if factors == "rotated" and swarm.covariance is not None:
-        scale, axes = run.space.scale, np.linalg.eigh(swarm.covariance)[1]
-        turned = run.rng.random(len(own)) < ROTATED_SHARE  # type: ignore[assignment]
-        own[turned], social[turned] = own[turned] / scale @ axes, social[turned] / scale @ axes
-    shape = (len(own), 1) if factors == "per_particle" else own.shape
-    own *= run.rng.random(shape)
-    social *= run.rng.random(shape)
-    own += social
-    if not isinstance(turned, slice):
-        own[turned] = own[turned] @ axes.T * scale
-    return own
-
-
-def learn_covariance(swarm: Swarm, run: Context) -> Floats | None:
-    """The running shape of the better half of the personal bests, with trace 1."""
-    count, size = swarm.personal_bests.shape
-    if run.options.random_factors != "rotated" or not 1 < size <= MAX_ROTATED:
-        return None
-    elite = swarm.personal_bests[order(swarm.best_ranks)[: (count + 1) // 2]]
-    offsets = (elite - elite.mean(axis=0)) / run.space.scale
-    if not 0 < (reach := np.abs(offsets).max()) < np.inf:
-        return swarm.covariance
-    shape = (offsets / reach).T @ (offsets / reach)
-    shape /= shape.trace()
-    return shape if swarm.covariance is None else swarm.covariance + LEARNING_RATE * (shape - swarm.covariance)
 
 
 def mass_spring_anchor(swarm: Swarm, run: Context, moment: Moment) -> Floats:

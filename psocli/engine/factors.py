@@ -1,0 +1,44 @@
+"""The random factors of the velocity rule, and the axes along which they are drawn."""
+
+import numpy as np
+
+from psocli.engine.context import Context
+from psocli.engine.ranking import Floats, order
+from psocli.engine.state import Swarm
+
+MAX_ROTATED = 100  # variables; above this an eigenbasis costs more than it gives
+ROTATED_SHARE = 0.8  # of the particles; the rest keep to the axes, which suits separable problems
+LEARNING_RATE = 0.2
+
+
+def randomized(own: Floats, social: Floats, swarm: Swarm, run: Context) -> Floats:
+    """r1 own + r2 social, made in place."""
+    factors = run.options.random_factors
+    if factors == "none":
+        return own + social
+    turned = slice(0, 0)
+    if factors == "rotated" and swarm.covariance is not None:
+        scale, axes = run.space.scale, np.linalg.eigh(swarm.covariance)[1]
+        turned = run.rng.random(len(own)) < ROTATED_SHARE  # type: ignore[assignment]
+        own[turned], social[turned] = own[turned] / scale @ axes, social[turned] / scale @ axes
+    shape = (len(own), 1) if factors == "per_particle" else own.shape
+    own *= run.rng.random(shape)
+    social *= run.rng.random(shape)
+    own += social
+    if not isinstance(turned, slice):
+        own[turned] = own[turned] @ axes.T * scale
+    return own
+
+
+def learn_covariance(swarm: Swarm, run: Context) -> Floats | None:
+    """The running shape of the better half of the personal bests, with trace 1."""
+    count, size = swarm.personal_bests.shape
+    if run.options.random_factors != "rotated" or not 1 < size <= MAX_ROTATED:
+        return None
+    elite = swarm.personal_bests[order(swarm.best_ranks)[: (count + 1) // 2]]
+    offsets = (elite - elite.mean(axis=0)) / run.space.scale
+    if not 0 < (reach := np.abs(offsets).max()) < np.inf:
+        return swarm.covariance
+    shape = (offsets / reach).T @ (offsets / reach)
+    shape /= shape.trace()
+    return shape if swarm.covariance is None else swarm.covariance + LEARNING_RATE * (shape - swarm.covariance)
