@@ -4,6 +4,9 @@ import math
 import re
 from typing import Any
 
+# Control characters, overrides of the writing direction, and what UTF-8 or XML cannot hold
+_UNPRINTABLE = "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+
 
 def figure(value: Any, digits: int = 6) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
@@ -24,6 +27,24 @@ def duration(seconds: float) -> str:
     return f"{seconds / 86400:.1f} days"
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: list[str], most: int = 6) -> str:
+    """The first few items, and how many are left out."""
+    if len(items) <= most:
+        return ", ".join(items)
+    return f"{', '.join(items[: most - 1])} and {len(items) - most + 1} more"
+
+
 def printable(text: str) -> str:
-    """Without the control characters that a terminal would obey."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    """With escapes in place of the characters that a terminal would obey."""
+    return re.sub(_UNPRINTABLE, lambda match: ascii(match[0])[1:-1], text)
+
+
+def label(text: str, width: int = 40) -> str:
+    """The user's text on one line of at most `width` characters. Names often differ at their ends, so both stay."""
+    line = printable(text).replace("\n", r"\n").replace("\t", r"\t")
+    tail = (width - 3) // 3
+    return line if len(line) <= width else f"{line[: width - 3 - tail]}...{line[len(line) - tail :]}"

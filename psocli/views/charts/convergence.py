@@ -1,0 +1,87 @@
+"""The run over time: best and mean, the way still to go, and the violation, each above a strip of the phases."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from psocli.engine.ranking import Floats
+from psocli.views.charts import canvas, scales
+from psocli.views.history import History
+from psocli.views.wording import label
+
+Panel = Callable[[Axes, History], None]
+
+LANE_INCHES = 0.17
+PHASE_COLOURS = ("#4c8fd6", "#e08a00", "#2a9d78", "#b5609f", "#c4602b", "#6c63b5", "#7d8a2e", canvas.GREY)
+
+
+def draw(figure: Figure, history: History, *panels: Panel) -> None:
+    if not len(history.x):
+        canvas.say(figure, "No generation has ended yet.")
+        return
+    lanes = history.phase_spans()
+    heights = [2.8 if panel is values else 1.6 for panel in panels] + [LANE_INCHES * len(lanes)]
+    figure.set_figheight(sum(heights) + 0.9)
+    *upper, strip = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    for panel, axes in zip(panels, upper, strict=True):
+        axes.grid()
+        panel(axes, history)
+    for lane, (spans, colour) in enumerate(zip(lanes.values(), PHASE_COLOURS, strict=False)):
+        strip.broken_barh(spans, (lane - 0.38, 0.76), facecolor=colour, linewidth=0)
+    strip.set_yticks(range(len(lanes)), [label(phase, 12) for phase in lanes])
+    strip.tick_params(axis="y", length=0)
+    strip.spines["left"].set_visible(False)
+    start, end = history.extent
+    margin = (end - start) / 80
+    strip.set(xlabel=history.unit, xlim=(start - margin, end + margin), ylim=(len(lanes) - 0.4, -0.6))
+    strip.xaxis.set_major_locator(MaxNLocator(4 if canvas.is_narrow(figure) else 8, steps=[1, 2, 5, 10], integer=True))
+    strip.xaxis.set_major_formatter(EngFormatter(sep="") if end >= 1e5 else "{x:.0f}")
+    canvas.add_legend(figure)
+
+
+def values(axes: Axes, history: History) -> None:
+    scale = _scale(axes, np.concatenate([history.best, history.mean]), f"Value ({history.goal})")
+    if scale is None:
+        return
+    best = scale.place(history.best)
+    _line(axes, history, scale.place(history.mean), label="mean", color=canvas.GREY, linewidth=0.9)
+    _steps(axes, history, np.where(history.feasible, np.nan, best), label="best, infeasible", color=canvas.RED, ls="--")
+    _steps(axes, history, np.where(history.feasible, best, np.nan), label="best", color=canvas.BLUE)
+
+
+def remaining(axes: Axes, history: History) -> None:
+    gaps = history.gaps()
+    if scale := _scale(axes, gaps, "Distance to last best"):
+        _steps(axes, history, scale.place(gaps), color=canvas.BLUE)
+
+
+def violation(axes: Axes, history: History) -> None:
+    if scale := _scale(axes, np.append(history.violation, history.tolerance), "Violation"):
+        _steps(axes, history, scale.place(history.violation), color=canvas.RED)
+        axes.axhline(scale.place(np.array([history.tolerance]))[0], color=canvas.INK, lw=0.8, ls=":", label="tol_con")
+
+
+def _scale(axes: Axes, shown: Floats, title: str) -> scales.Linear | scales.Decades | None:
+    axes.set(ylabel=title, ylim=(-0.05, 1.05), yticks=[])
+    if not np.isfinite(shown).any():
+        axes.text(0.5, 0.5, "No value so far", ha="center", transform=axes.transAxes)
+        return None
+    scale = scales.fitting(shown)
+    axes.set_yticks(*scale.ticks(6))
+    return scale
+
+
+def _steps(axes: Axes, history: History, y: Floats, **style: object) -> None:
+    _line(axes, history, y, drawstyle="steps-post", linewidth=1.8, **style)
+
+
+def _line(axes: Axes, history: History, y: Floats, **style: object) -> None:
+    """Missing values leave a gap, and a value between two gaps gets a dot."""
+    rows = history.outline(y)
+    known = np.pad(np.isfinite(y[rows]), 1)
+    if known.any():
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        axes.plot(history.x[rows], y[rows], marker="o" if alone.any() else "", ms=3, markevery=alone, **style)  # type: ignore[arg-type]
