@@ -10,9 +10,32 @@ from typing import Any
 
 from psocli.errors import PsoError
 
+_synced_from = 0.0
 
-def open_for_writing(path: Path, flags: int = 0) -> int:
-    return os.open(path, os.O_WRONLY | os.O_CREAT | flags, 0o666)
+
+def open_for_writing(path: Path) -> int:
+    return os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+
+
+def sync(descriptor: int) -> None:
+    if time.monotonic() < _synced_from:
+        return
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync, or not a folder
+            raise
+
+
+@contextmanager
+def unsynced(seconds: float) -> Iterator[None]:
+    """For work that is cheaper to repeat after a power cut than to sync. A kill still loses nothing."""
+    global _synced_from
+    _synced_from = time.monotonic() + seconds
+    try:
+        yield
+    finally:
+        _synced_from = 0.0
 
 
 def write_at(descriptor: int, buffers: Sequence[Any], length: int, offset: int) -> None:
@@ -26,21 +49,18 @@ def write_at(descriptor: int, buffers: Sequence[Any], length: int, offset: int) 
 
 def replace(path: Path, *buffers: Any) -> None:
     """Puts new content in place of the old at one stroke, and sees it onto the disk."""
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.part")
+    temporary = path.with_name(f".{path.name}.part")  # if a kill leaves it, the next write takes it over
     try:
         with temporary.open("wb") as file:
             file.writelines(buffers)
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
     folder = os.open(path.parent, os.O_RDONLY)
     try:
-        os.fsync(folder)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync a folder
-            raise
+        sync(folder)
     finally:
         os.close(folder)
 

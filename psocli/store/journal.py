@@ -61,7 +61,7 @@ class Journal:
             self.sync()
 
     def sync(self) -> None:
-        os.fsync(self._file)
+        files.sync(self._file)
 
     def clear(self) -> None:
         os.ftruncate(self._file, 0)

@@ -48,7 +48,7 @@ class Log:
         self.length += len(data)
 
     def sync(self) -> None:
-        os.fsync(self._file)
+        files.sync(self._file)
 
     def close(self) -> None:
         os.close(self._file)
