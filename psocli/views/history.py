@@ -1,17 +1,47 @@
 """history.csv as columns, and the few rows of it that a picture needs."""
 
+import bisect
 import itertools
+import math
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from psocli.config.load import Config
 from psocli.engine.ranking import Floats, Indices, Mask
-from psocli.store.logs import read_history
+from psocli.store.logs import HISTORY, read_history
 
 COLUMNS = 600  # of a picture; finer detail cannot be seen
 MAX_PHASES = 8
+
+
+class Moment(NamedTuple):
+    funccount: float
+    best: float
+    maxconstraint: float
+
+
+def row_at(folder: Path, funccount: float) -> Moment | None:
+    """The last generation within that many evaluations, or else the first. The file may be huge, so it is bisected."""
+    with suppress(OSError), (folder / HISTORY).open("rb") as file:
+
+        def after(offset: int) -> Moment:
+            file.seek(offset)
+            file.readline()
+            try:
+                _, _, count, best, _, violation, _ = file.readline().split(b",")
+                return Moment(int(count), float(best or "nan"), float(violation or "nan"))
+            except ValueError:
+                return Moment(math.inf, math.nan, math.nan)
+
+        offsets = range((folder / HISTORY).stat().st_size)
+        beyond = bisect.bisect(offsets, funccount, key=lambda offset: after(offset).funccount)
+        found = after(max(beyond - 1, 0))
+        return found if found.funccount < math.inf else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -81,7 +111,7 @@ class History:
         rows = []
         for start, end in itertools.pairwise(edges):
             known = start + np.flatnonzero(np.isfinite(y[start:end]))
-            rows += [*known[[0, y[known].argmin(), y[known].argmax(), -1]]] if len(known) else [start]
+            rows += [known[at] for at in (0, y[known].argmin(), y[known].argmax(), -1)] if len(known) else [start]
         return np.unique(rows)
 
     def phase_spans(self) -> dict[str, list[tuple[float, float]]]:

@@ -1,8 +1,46 @@
-"""The closing summary."""
+"""The closing summary, as plain text."""
+
+import textwrap
 
 from psocli.runner.result import Result
+from psocli.views.advice import advise
+from psocli.views.answer import Answer
+from psocli.views.wording import figure, label, printable
+
+WIDTH = 79
+MAX_VARIABLES = 30  # beyond this, only the first few are shown
+FIRST_FEW = 10
+MARGIN = len("Constraints: ")
 
 
 def summary(result: Result) -> str:
-    document = result.document()
-    return f"Best value: {document['fval']}\nx = {document['x']}\n{document['output']['message']}\n"
+    answer = Answer(result.config, result.state, result.folder)
+    lines = [f"Best value: {answer.headline()}", "", *_variables(answer), ""]
+    lines += [_wrapped(text, f"{name}:".ljust(MARGIN)) for name, text in answer.facts().items()]
+    if result.folder:
+        lines.append("Folder:".ljust(MARGIN) + str(result.folder))
+    for advice in advise(answer):
+        lines += ["", _wrapped(advice.text), *([f"  {advice.command}"] if advice.command else [])]
+    return printable("\n".join(lines)) + "\n"
+
+
+def _variables(answer: Answer) -> list[str]:
+    count = len(answer.values)
+    shown = range(count if count <= MAX_VARIABLES else FIRST_FEW)
+    names = [label(answer.names[index], 60) for index in shown]
+    values = [label(figure(answer.values[index], 10), 60) for index in shown]
+    name_width, value_width = (max(map(len, column), default=0) for column in (names, values))
+    lines = [
+        f"  {names[index]:{name_width}} = {values[index]:{value_width}}  {answer.remark(index)}".rstrip()
+        for index in shown
+    ]
+    if len(shown) < count:
+        lines.append(f"  and {count - len(shown)} more" + (", in result.json" if answer.folder else ""))
+    return lines
+
+
+def _wrapped(text: str, head: str = "") -> str:
+    indent = " " * len(head)
+    return textwrap.fill(
+        text, WIDTH, initial_indent=head, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )

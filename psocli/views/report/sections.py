@@ -1,0 +1,148 @@
+"""What the report says. It reads the run folder and nothing else."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from psocli.runner.loop import initial_state
+from psocli.store.folder import CONFIG, FAILURE, RunFolder
+from psocli.version import __version__
+from psocli.views.advice import advise
+from psocli.views.answer import Answer
+from psocli.views.charts import convergence, swarm
+from psocli.views.history import History
+from psocli.views.report.failures import read_failures
+from psocli.views.report.markup import Content, note, page, picture, table, tag
+from psocli.views.wording import counted, figure, label, listing
+
+MAX_ROWS = 500  # of variables or constraints
+MAX_REASONS = 20
+MAX_TEXT = 100_000  # characters of a quoted file
+MAX_LINE = 2000
+
+
+def report_page(folder: RunFolder) -> str:
+    config = folder.config()
+    loaded = folder.checkpoint(config)
+    state = loaded.state if loaded else initial_state(config)
+    answer, status, name = Answer(config, state, folder.path), folder.status(state), folder.path.resolve().name
+    sections = {
+        "Variables": _variables(answer),
+        "Constraints": _constraints(answer),
+        "Convergence": _convergence(History.read(folder.path, config, state.generation)),
+        "Swarm": _swarm(answer),
+        "Failures": _failures(answer, folder.path),
+        "Config": iter([tag("pre", _quoted(folder.path / CONFIG), class_="scroll")]),
+    }
+    badges = [status, "infeasible"] if answer.infeasible else [status]
+    return page(
+        f"{name}: pso report",
+        tag("header", tag("h1", name), *(tag("span", word, class_=f"status {word}") for word in badges)),
+        *_overview(answer, status, folder.path),
+        *(tag("section", tag("h2", title), *parts) for title, body in sections.items() if (parts := list(body))),
+        tag("footer", f"Written by pso {__version__} on {time.strftime('%Y-%m-%d at %H:%M %Z')}."),
+    )
+
+
+def _overview(answer: Answer, status: str, folder: Path) -> Iterator[Content]:
+    title = "Best value: " if status == "finished" else "Best value so far: "
+    yield tag("p", title, tag("strong", answer.headline()), class_="best")
+    yield tag("dl", *(cell for name, text in answer.facts().items() for cell in (tag("dt", name), tag("dd", text))))
+    if status == "failed":
+        yield tag("pre", _quoted(folder / FAILURE), class_="failed scroll")
+    for advice in advise(answer, status):
+        yield tag("aside", tag("p", advice.text), tag("pre", advice.command) if advice.command else None)
+
+
+def _variables(answer: Answer) -> Iterator[Content]:
+    if not answer.values:
+        return
+    problem = answer.config.problem
+    lower, upper = problem.bounds()
+
+    def row(index: int) -> list[Content]:
+        variable = problem.variables.get(answer.names[index])
+        allowed = f"{lower[index]:.10g} to {upper[index]:.10g}"
+        if variable and variable.choices:
+            allowed = listing([label(str(choice)) for choice in variable.choices], 8)
+        elif variable:
+            allowed += ", whole" * (variable.type == "int") + ", log scale" * (variable.scale == "log")
+        value = answer.values[index]
+        shown = repr(value) if isinstance(value, float) else label(str(value), 60)
+        remark = tag("mark", words) if (words := answer.remark(index)) else None
+        return [label(answer.names[index], 200), tag("div", shown, " ", remark), allowed]
+
+    count = len(answer.values)
+    yield table(["Name", "Value", "Range"], map(row, range(min(count, MAX_ROWS))), "values")
+    if count > MAX_ROWS:
+        yield note(f"The first {MAX_ROWS} of {count}. pso status --json gives them all.")
+
+
+def _constraints(answer: Answer) -> Iterator[Content]:
+    if not answer.constraints:
+        return
+    rows = [[one.name, figure(one.value), one.standing] for one in answer.constraints]
+    yield table(["Name", "Value", "At the best point"], rows[:MAX_ROWS], "values")
+    cut = f" These are the first {MAX_ROWS} of {len(rows)}." if len(rows) > MAX_ROWS else ""
+    tolerance = answer.config.options.tol_con
+    yield note(f"An inequality must be at most 0 and an equality must be 0, within tol_con = {tolerance:g}.{cut}")
+
+
+def _convergence(history: History) -> Iterator[Content]:
+    if not len(history.x):
+        yield note("No generation has ended yet.")
+        return
+    panels = [convergence.values]
+    gaps = history.gaps()
+    if len(steps := np.unique(gaps[gaps > 0])) > 2 and steps[0] < abs(history.best[-1]) / 100:  # too fine to see
+        panels.append(convergence.remaining)
+    if history.violated:
+        panels.append(convergence.violation)
+    violation = ", the constraint violation of the best point" * history.violated
+    phases = listing([label(phase) for phase in history.phases], 8)
+    description = f"The best value, the mean of each generation{violation}, and the phases: {phases}."
+    yield picture(lambda figure: convergence.draw(figure, history, *panels), description)
+    yield note(description)
+
+
+def _swarm(answer: Answer) -> Iterator[Content]:
+    if answer.space.size and answer.state.search.swarm:
+        yield picture(lambda figure: swarm.draw(figure, answer.config, answer.state), "The particles of the swarm.")
+        lines = "Each particle is a line across the variables. " * (answer.space.size > 2)
+        yield note(f"{lines}This is the latest swarm; after a restart it may lie far from the best point.")
+    else:
+        yield note("There is no swarm yet." if answer.space.size else "Every variable is fixed.")
+
+
+def _failures(answer: Answer, folder: Path) -> Iterator[Content]:
+    tally = answer.state.tally
+    if not tally.failures:
+        yield note("No evaluation was skipped, and none gave NaN or infinity.")
+        return
+    yield tag("p", f"{tally.failures} of {counted(tally.funccount, 'evaluation')} failed or gave no number.")
+    groups = read_failures(folder, len(answer.names), tally.funccount)[:MAX_REASONS]
+    rows: list[list[Content]] = []
+    for group in groups:
+        point = listing([f"{label(name)} = {label(x)}" for name, x in zip(answer.names, group.x, strict=True)], 12)
+        first = note(f"First in evaluation {group.id}, at {point}")
+        rows.append([str(group.count), tag("div", label(group.reason, 500), first)])
+    if rows:
+        yield table(["Count", "Reason"], rows, "failures")
+    if not answer.config.options.save_evaluations:
+        yield note("Reasons and points are kept only with save_evaluations: true.")
+    elif (rest := tally.failures - sum(group.count for group in groups)) > 0:
+        yield note(f"Not listed here: {rest}. See evaluations.csv.")
+
+
+def _quoted(path: Path) -> str:
+    try:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            text = file.read(100 * MAX_TEXT)
+    except OSError as error:
+        return f"Cannot read {path.name}: {error.strerror}."
+    text = "\n".join(line if len(line) <= MAX_LINE else f"{line[:MAX_LINE]} ..." for line in text.split("\n"))
+    return (
+        text if len(text) <= MAX_TEXT else f"{text[: MAX_TEXT // 2]}\n... see {path.name} ...\n{text[-MAX_TEXT // 2 :]}"
+    )
