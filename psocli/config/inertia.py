@@ -62,6 +62,8 @@ class Stable(Inertia):
 
 
 class Linear(Inertia):
+    """Eq. 5 of the text "Particle Swarm Optimization", which the rules below come from too."""
+
     kind = "linear"
     start: Number = 0.9
     end: Number = 0.4
@@ -74,6 +76,8 @@ class Linear(Inertia):
 
 
 class Nonlinear(Linear):
+    """Eq. 9, after Chatterjee and Siarry."""
+
     kind = "nonlinear"
     exponent: Annotated[float, number(0, strict=True)] = 1.2
 
@@ -82,6 +86,8 @@ class Nonlinear(Linear):
 
 
 class Random(Inertia):
+    """Eq. 6, read so that its mean is the stated 0.75."""
+
     kind = "random"
 
     def weight(self, moment: Moment) -> Weight:
@@ -89,6 +95,8 @@ class Random(Inertia):
 
 
 class Gaussian(Inertia):
+    """Eq. 7, after Pant et al."""
+
     kind = "gaussian"
 
     def weight(self, moment: Moment) -> Weight:
@@ -96,13 +104,15 @@ class Gaussian(Inertia):
 
 
 class Adaptive(Inertia):
-    """The farther a particle is from the best point, the less inertia it keeps."""
+    """Eq. 10 to 13, after Suresh et al.: the farther a particle is from the best point, the less inertia it keeps."""
 
     kind = "adaptive"
     position_update: Annotated[bool, SWITCH] = False  # scales the position, so it depends on the origin
 
     def weight(self, moment: Moment) -> Weight:
-        distance = np.linalg.norm(moment.positions - moment.best, axis=1, keepdims=True)
+        offsets = moment.positions - moment.best
+        offsets /= np.abs(offsets).max(initial=0) or 1  # or their squares may leave the range of floats
+        distance = np.linalg.norm(offsets, axis=1, keepdims=True)
         return moment.rng.uniform(0.5, 1) * (1 - distance / (distance.max() or 1))
 
     def origin(self, moment: Moment) -> NDArray[np.float64]:

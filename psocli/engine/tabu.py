@@ -4,14 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from psocli.engine import boundary, factors
+from psocli.engine import boundary, factors, region
 from psocli.engine.context import Context
-from psocli.engine.ranking import Floats, Mask
+from psocli.engine.ranking import LAST, Floats, Indices, Mask
 from psocli.engine.state import Swarm, TabuLists
 from psocli.engine.swarm import propose, remember
 
 TABU_SHARE = 0.1  # an entry forbids the box around it that is this share of the innermost hyperrectangle
-REDRAWS = 5
+REDRAWS = 5  # of a neighbour that is tabu; after that its shell gives none
+
+
+def refusal(swarm: Swarm, run: Context) -> str | None:
+    """Why the method cannot begin with this first population, if it cannot.
+
+    Constraints that the fitness itself returns are unknown while the population is drawn. They are no reason.
+    """
+    options = run.options
+    if not (options.feasible_only and run.space.constrained) or swarm.best_ranks.min().real == 0:
+        return None
+    if not region.infeasible(run, swarm.personal_bests).all():
+        return None
+    return (
+        f"No feasible start was found in feasible_tries = {options.feasible_tries} draws for each particle, nor by "
+        "projection. Check the constraints, give a feasible initial_population, or set boundary_method: rank."
+    )
 
 
 def start(swarm: Swarm, run: Context) -> TabuLists:
@@ -53,12 +69,12 @@ def _search_neighbours(swarm: Swarm, lists: TabuLists, run: Context) -> tuple[Sw
         pending[pending] = is_tabu(neighbours[pending], forbidden, run)
         if not pending.any():
             break
-    ranks = np.full(len(centres), complex(np.inf, np.inf))
+    ranks = np.full(len(centres), LAST)
     ranks[~pending] = run.score(neighbours[~pending]).ranks
 
     chosen = np.arange(count) * shells + ranks.reshape(count, shells).argmin(axis=1)
     # Step 4.3 may accept a slightly worse point. The gateway keeps the overall best.
-    accepted = np.isfinite(ranks[chosen]) & (ranks[chosen] <= swarm.best_ranks + 1j * options.tabu_threshold)
+    accepted = (ranks[chosen] < LAST) & (ranks[chosen] <= swarm.best_ranks + 1j * options.tabu_threshold)
     searched = replace(
         swarm,
         personal_bests=np.where(accepted[:, None], neighbours[chosen], swarm.personal_bests),
@@ -70,7 +86,7 @@ def _search_neighbours(swarm: Swarm, lists: TabuLists, run: Context) -> tuple[Sw
     )
 
 
-def shell_offsets(shell: np.ndarray, run: Context) -> Floats:
+def shell_offsets(shell: Indices, run: Context) -> Floats:
     """Uniform in the shell between hyperrectangles i - 1 and i, whose half-widths are i r / 2."""
     count, size = len(shell), run.space.size
     inner = ((shell - 1) / shell) ** size  # the share of the volume that the inner one takes
@@ -81,6 +97,7 @@ def shell_offsets(shell: np.ndarray, run: Context) -> Floats:
 
 
 def is_tabu(positions: Floats, entries: Floats, run: Context) -> Mask:
+    """Continuous points never repeat, so an entry stands for a small box."""
     tabu = np.zeros(len(positions), bool)
     for entry in entries:
         tabu |= (np.abs(positions - entry) <= TABU_SHARE * _half_width(run)).all(axis=1)

@@ -11,6 +11,7 @@ from psocli.engine.state import Swarm
 from psocli.engine.topology import guides
 
 CLASSIC_LIMIT = 0.2  # of each variable's range
+STIFFNESS = 2.0  # of MMD's springs together: the edge of stability for a fully damped particle
 
 
 def attracted(swarm: Swarm, run: Context, moment: Moment) -> Floats:
@@ -25,8 +26,8 @@ def attracted(swarm: Swarm, run: Context, moment: Moment) -> Floats:
     return pull
 
 
-def mass_spring_anchor(swarm: Swarm, run: Context, moment: Moment) -> Floats:
-    """Lee and Kim's PSO-MSA, v' = alpha v - C (x - best), with x measured from the best point."""
+def mass_spring_analogy(swarm: Swarm, run: Context, moment: Moment) -> Floats:
+    """PSO-MSA as Lee and Kim use it, v' = alpha v - C x, with x measured from the best point."""
     options = run.options
     leaders = swarm.personal_bests[guides(options.topology, swarm.best_ranks, run.rng)]
     stretch = swarm.positions - leaders
@@ -34,25 +35,27 @@ def mass_spring_anchor(swarm: Swarm, run: Context, moment: Moment) -> Floats:
 
 
 def mass_spring_damper(swarm: Swarm, run: Context, moment: Moment) -> Floats:
-    """Lee and Kim's MMD-PSO, v' = v + sum over anchors j of (k_j (x_j - x) - c v).
+    """Lee and Kim's MMD-PSO, eq. 12: v' = v + sum over anchors j of (k_j (a_j - x) - c v).
 
-    The paper takes springs and dampers from a fitness that it does not define. Ours is the place in the
-    swarm, from 1 for the best to 0 for the worst, so the objective's sign and scale play no part.
+    Springs and dampers follow a fitness that the paper does not define. Ours comes from the place in the
+    swarm, so the objective's sign and scale play no part. An anchor stays until a better point is found.
     """
-    places = order(swarm.ranks)
-    fitness = np.empty(len(places))
-    fitness[places] = np.linspace(1, 0, len(places))
-    anchors = places[: run.options.anchors]
-    springs = fitness[anchors] / fitness[anchors].sum()
-    first = swarm.positions[anchors[0]]  # offsets from it keep full precision away from the origin
-    pull = first - swarm.positions + springs @ (swarm.positions[anchors] - first)
-    return (1 - fitness[:, None]) * swarm.velocities + pull
+    count = len(swarm.ranks)
+    fitness_by_place = np.linspace(1, 0, count) ** 2  # squared, so that most of the swarm keeps swinging
+    damping = np.empty((count, 1))  # M c
+    damping[order(swarm.ranks), 0] = fitness_by_place
+    anchors = swarm.personal_bests[order(swarm.best_ranks)[: run.options.anchors]]
+    shares = fitness_by_place[: len(anchors)] / fitness_by_place[: len(anchors)].sum()  # k_j / STIFFNESS
+    # Offsets from the first anchor keep full precision away from the origin.
+    stretch = anchors[0] - swarm.positions + shares @ (anchors - anchors[0])
+    return (1 - damping) * swarm.velocities + STIFFNESS * stretch
 
 
-RULES = {"mmd": mass_spring_damper, "msa": mass_spring_anchor}
+RULES = {"mmd": mass_spring_damper, "msa": mass_spring_analogy}
 
 
 def limited(velocities: Floats, run: Context) -> Floats:
+    """Each component cut to [-v_max, v_max]."""
     given, space = run.options.velocity_limit, run.space
     if given is not None:
         limit = np.array(spread(given, space.nvars))[space.free]
