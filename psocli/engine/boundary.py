@@ -5,12 +5,12 @@ Each takes the old positions and the proposed ones, and returns where the partic
 
 import numpy as np
 
-from psocli.engine import region
+from psocli.engine import crossing, projection, region
 from psocli.engine.context import Context
 from psocli.engine.ranking import Floats
 from psocli.engine.sampling import sample
 
-MAX_PROJECTED_STARTS = 50
+SCOUTS = 3  # particles that are led downhill in each generation, for as long as no point is feasible
 
 
 def onto_equalities(run: Context, positions: Floats) -> Floats:
@@ -35,7 +35,7 @@ def resample(run: Context, old: Floats, new: Floats) -> Floats:
 def penalize(run: Context, old: Floats, new: Floats) -> Floats:
     """Particles fly on through infeasible space, unevaluated and ranked behind every feasible point."""
     new = region.restore_equalities(run, new, nonlinear=False, bounded=False)
-    if run.space.has_nonlcon:
+    if region.may_have_nonlinear_equalities(run):
         rows = run.space.within(new).all(axis=1)
         new = new.copy()
         new[rows] = onto_equalities(run, new[rows])
@@ -43,34 +43,47 @@ def penalize(run: Context, old: Floats, new: Floats) -> Floats:
 
 
 def absorb(run: Context, old: Floats, new: Floats) -> Floats:
-    space = run.space
-    new = region.restore_equalities(run, new, nonlinear=False, bounded=False)
-    landed = onto_equalities(run, space.clip(region.absorb(run, space.clip(old), new)))
-    return _projected(run, old, landed, landed, space.scale) if space.constrained else landed
+    """Particles stop where their straight move meets the boundary."""
+    space, tolerance = run.space, run.options.tol_con
+    old = space.clip(old)
+    landed, excess = crossing.cut(run, old, region.restore_equalities(run, new, nonlinear=False, bounded=False))
+    rows = np.flatnonzero(excess > region.AIM * tolerance)
+    if len(rows):  # off a curved equality, or coming from outside
+        rows = _worth_leading(run, rows, excess)
+        landed[rows], excess[rows] = projection.repair(run, landed[rows])
+        rows = rows[excess[rows] > tolerance]
+        rows = rows[~region.infeasible(run, old[rows])]
+        landed[rows] = old[rows]
+    return landed
 
 
 def nearest(run: Context, old: Floats, new: Floats) -> Floats:
-    space = run.space
+    """Particles land on the feasible point nearest to their aim. Where none is found, the move is absorbed."""
+    space, tolerance = run.space, run.options.tol_con
     new = np.where(np.isfinite(new), new, old)
+    landed = space.clip(new)
     if not space.constrained:
-        return space.clip(new)
-    euclidean = np.full(space.size, space.scale.max(initial=0))
-    return _projected(run, old, space.clip(new), new, euclidean)
-
-
-def _projected(run: Context, old: Floats, landed: Floats, targets: Floats, metric: Floats) -> Floats:
-    """Projects the targets of the rows that `landed` outside. One that cannot be projected stays put."""
-    landed, old = landed.copy(), run.space.clip(old)
-    rows = np.flatnonzero(region.infeasible(run, landed))
-    for row in rows:
-        landed[row] = region.project(run, targets[row], metric)
-    rows = rows[region.infeasible(run, landed[rows])]
-    rows = rows[~region.infeasible(run, old[rows])]
-    for row in rows:
-        landed[row] = region.project(run, targets[row], run.space.scale, start=old[row])
-    rows = rows[region.infeasible(run, landed[rows])]
-    landed[rows] = old[rows]
+        return landed
+    rows = np.arange(len(new))
+    if _nothing_feasible(run):
+        rows = _worth_leading(run, rows, region.violations(run, landed))
+    landed[rows], excess = projection.project(run, new[rows])
+    rows = rows[excess > tolerance]
+    rows = rows[~region.infeasible(run, space.clip(old[rows]))]
+    if len(rows):
+        landed[rows] = absorb(run, old[rows], new[rows])
     return landed
+
+
+def _nothing_feasible(run: Context) -> bool:
+    """Whether the swarm has moved, and has still met no feasible point."""
+    best = run.outlook.best
+    return run.outlook.generation > run.options.initial_generation and not (best and best.feasible)
+
+
+def _worth_leading(run: Context, rows: np.ndarray, excess: Floats) -> np.ndarray:
+    """A search for a region that may not exist is costly, so only the least violating particles make it."""
+    return rows[np.argsort(excess[rows], kind="stable")[:SCOUTS]] if _nothing_feasible(run) else rows
 
 
 METHODS = {method.__name__: method for method in (rank, resample, penalize, absorb, nearest)}
@@ -82,16 +95,16 @@ def draw(run: Context, count: int) -> Floats:
     if not (run.options.feasible_only and run.space.constrained):
         return positions
     excess = region.violations(run, positions)
+
+    def keep_closer(rows: np.ndarray, others: Floats, their_excess: Floats) -> None:
+        closer = their_excess < excess[rows]
+        positions[rows[closer]], excess[rows[closer]] = others[closer], their_excess[closer]
+
     for _ in range(run.options.feasible_tries - 1):
-        rows = np.flatnonzero(excess > run.options.tol_con)
-        if not len(rows):
-            break
+        if not len(rows := np.flatnonzero(excess > run.options.tol_con)):
+            return positions
         fresh = onto_equalities(run, sample(run, len(rows)))
-        fresh_excess = region.violations(run, fresh)
-        closer = fresh_excess < excess[rows]
-        positions[rows[closer]], excess[rows[closer]] = fresh[closer], fresh_excess[closer]
-    for row in np.flatnonzero(excess > run.options.tol_con)[:MAX_PROJECTED_STARTS]:
-        projected = region.project(run, positions[row], run.space.scale)
-        if region.violations(run, projected[None])[0] < excess[row]:
-            positions[row] = projected
+        keep_closer(rows, fresh, region.violations(run, fresh))
+    rows = np.flatnonzero(excess > run.options.tol_con)
+    keep_closer(rows, *projection.repair(run, positions[rows]))
     return positions
