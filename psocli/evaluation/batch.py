@@ -5,6 +5,7 @@ import numpy as np
 from psocli.engine.ranking import Floats, Indices
 from psocli.errors import UserCodeError
 from psocli.evaluation.jobs import Outcome, Task
+from psocli.evaluation.returns import uneven
 
 Rows = slice | Indices
 
@@ -48,10 +49,7 @@ class Batch:
         if not np.isfinite(outcome.f).any():
             return False  # a bare NaN may stand for a whole result
         if (known := self._widths.get(self.task)) is not None:
-            raise UserCodeError(
-                f"One point gave {known[0]} inequalities and {known[1]} equalities, and another gave "
-                f"{widths[0]} and {widths[1]}. Return the same number at every point."
-            )
+            raise UserCodeError(uneven(known, widths))
         self._widths[self.task] = widths
         self._allocate()
         return True

@@ -1,18 +1,44 @@
 """Getting a batch's missing rows answered by a back end, under the failure policy."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from psocli.config.load import Config
 from psocli.engine.ranking import Indices
 from psocli.errors import UserCodeError
+from psocli.evaluation.backends import Serial
 from psocli.evaluation.batch import Batch
 from psocli.evaluation.jobs import Backend, Job, Outcome
 from psocli.evaluation.memory import Memory
 
 SHOWN_FAILURES = 3
+GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a kill
+
+
+class _Queue:
+    """The jobs of a batch that have yet to start. A ticket is a place in `parts`."""
+
+    def __init__(self, batch: Batch, parts: list[Indices], overdue: Callable[[], bool]) -> None:
+        self.batch, self.parts, self.overdue = batch, parts, overdue
+        self.waiting = deque(range(len(parts)))
+        self.failures: dict[int, str] = {}  # those that stop the run, by row
+        self.under_way = 0
+
+    def __iter__(self) -> "_Queue":
+        return self
+
+    def __next__(self) -> Job:
+        if not self.waiting or self.failures or self.overdue():
+            raise StopIteration
+        batch, part = self.batch, self.parts[ticket := self.waiting.popleft()]
+        self.under_way += 1
+        return Job(int(batch.ids[part[0]]), batch.task, batch.x if len(part) == len(batch.x) else batch.x[part], ticket)
+
+    def split(self, part: Indices) -> None:
+        self.waiting.extendleft(reversed(range(len(self.parts), len(self.parts) + len(part))))
+        self.parts.extend(part[:, None])
 
 
 class Dispatcher:
@@ -21,63 +47,66 @@ class Dispatcher:
         self.backend, self.memory, self.notify = backend, memory, notify
         self.skipped = 0
         self.last_failure = ""
+        # A job costs more than a quick nonlcon. Points share one only where any failure ends the run.
+        self._may_group = isinstance(backend, Serial) and self.options.on_error == "stop" and not self.options.retries
+        self._group = 1
 
     def answer(self, batch: Batch, rows: Indices, overdue: Callable[[], bool]) -> None:
         """Rows are started in order, and no more once `overdue`."""
-        parts = self._parts(batch, rows)
-        waiting = deque(range(len(parts)))
+        queue = _Queue(batch, self._parts(batch, rows), overdue)
         tries: dict[int, int] = {}
-        failures: dict[int, str] = {}
+        for job, outcome in self.backend.run(queue):
+            overdue()  # raises after a signal, which the user's code may have swallowed into a false value
+            part = queue.parts[job.ticket]
+            queue.under_way -= 1
+            if outcome.error:
+                tries[job.ticket] = tries.get(job.ticket, 0) + 1
+                if not self._stands(queue, job, outcome, tries[job.ticket]):
+                    continue
+            batch.fill(part, outcome)
+            self.memory.keep(batch, part, outcome)
+        if queue.failures:
+            raise UserCodeError(queue.failures[min(queue.failures)])
+        if batch.task == "constraints" and self._may_group:
+            self._group = max(1, int(GROUP_SECONDS * len(rows) / (batch.seconds[rows].sum() + 1e-9)))
 
-        def jobs() -> Iterator[Job]:
-            while waiting and not failures and not overdue():
-                part = parts[ticket := waiting.popleft()]
-                whole = len(part) == len(batch.x)
-                yield Job(int(batch.ids[part[0]]), batch.task, batch.x if whole else batch.x[part], ticket)
-
-        while waiting and not failures:
-            idle = True
-            for job, outcome in self.backend.run(jobs()):
-                overdue()  # raises after a signal, which the user's code may have swallowed into a false value
-                idle, part = False, parts[job.ticket]
-                if outcome.error:
-                    tries[job.ticket] = tries.get(job.ticket, 0) + 1
-                    if tries[job.ticket] <= self.options.retries and not outcome.fatal:
-                        waiting.appendleft(job.ticket)
-                        continue
-                    if outcome.fatal or self.options.on_error == "stop":
-                        failures[int(part[0])] = self._describe(job, outcome)  # those under way still finish
-                        continue
-                    if len(part) > 1:  # find the rows at fault, and keep the others
-                        waiting.extendleft(reversed(range(len(parts), len(parts) + len(part))))
-                        parts.extend(part[:, None])
-                        continue
-                    self._skip(job, outcome)
-                batch.fill(part, outcome)
-                self.memory.keep(batch, part, outcome)
-            if idle:
-                break
-        if failures:
-            raise UserCodeError(failures[min(failures)])
+    def _stands(self, queue: _Queue, job: Job, outcome: Outcome, tries: int) -> bool:
+        """The failure policy. Says whether the failure is the point's answer."""
+        part = queue.parts[job.ticket]
+        if tries <= self.options.retries and not outcome.fatal:
+            queue.waiting.appendleft(job.ticket)
+        elif outcome.fatal or self.options.on_error == "stop":
+            if queue.under_way and not queue.failures:
+                self.notify(f"An evaluation failed. The run stops after the {queue.under_way} still under way.")
+            queue.failures[int(part[0])] = self._describe(job, outcome)
+        elif len(part) > 1:
+            queue.split(part)  # to find the rows at fault, and keep the others
+        else:
+            self._skip(job, outcome)
+            return True
+        return False
 
     def _parts(self, batch: Batch, rows: Indices) -> list[Indices]:
-        if not self.options.vectorized or batch.task == "constraints":
+        constraints = batch.task == "constraints"
+        if self._group == 1 if constraints else not self.options.vectorized:
             return list(rows[:, None])
         runs = [rows]
         if not self.memory.by_point and rows[-1] - rows[0] >= len(rows):
             runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+        if constraints:
+            return [run[start : start + self._group] for run in runs for start in range(0, len(run), self._group)]
         if (capacity := self.backend.capacity) == 1:
             return runs
         return [part for run in runs for part in np.array_split(run, min(capacity, len(run)))]
 
     def _describe(self, job: Job, outcome: Outcome) -> str:
         reason, _, details = outcome.error.partition("\n")
-        who = "nonlcon" if job.task == "constraints" else f"Evaluation {job.id}"
-        where = f"at x = {self.problem.present(job.x[0])}"
-        if len(job.x) > 1:
-            who, where = f"A batch of {len(job.x)} evaluations", f"that starts {where}"
-            return f"{who} {where:.2000} failed: {reason}\n{details}".rstrip()
-        return f"{who} failed {where:.2000}: {reason}\n{details}".rstrip()
+        constraints = job.task == "constraints"
+        x = f"x = {self.problem.present(job.x[len(outcome.f) - 1 if constraints else 0])}"
+        if len(job.x) > 1 and not constraints:
+            return f"A batch of {len(job.x)} evaluations that starts at {x:.2000} failed: {reason}\n{details}".rstrip()
+        who = "nonlcon" if constraints else f"Evaluation {job.id}"
+        return f"{who} failed at {x:.2000}: {reason}\n{details}".rstrip()
 
     def _skip(self, job: Job, outcome: Outcome) -> None:
         self.skipped += 1

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from psocli.config.problem import Problem
 from psocli.config.text import locate
-from psocli.evaluation.loader import source_file
+from psocli.evaluation.command import template_files
+from psocli.evaluation.importing import source_file
+from psocli.evaluation.program import CONFIG_DIR, fill
 
 
 def fingerprint(problem: Problem) -> dict[str, str]:
@@ -31,13 +33,21 @@ def sources(problem: Problem) -> list[Path]:
                 _follow_module(root, module, root, found)
             elif path.is_file():
                 _follow(path, path.parent, found)
-    for index, name in enumerate([*(problem.command or ()), *problem.templates]):
-        # The program and the files that it is pointed to, unless they belong to the system.
-        own = "{{config_dir}}" in name or index == 0 or name in problem.templates
-        path = locate(name.replace("{{config_dir}}", problem.config_dir), problem.config_dir)
-        if own and not name.startswith("/") and os.path.isfile(path):  # noqa: PTH113 - takes any text
-            found.add(path.resolve())
+    found.update(path.resolve() for path in _command_files(problem) if os.path.isfile(path))  # noqa: PTH113
     return sorted(found)
+
+
+def _command_files(problem: Problem) -> Iterator[Path]:
+    """The templates, the program and what it is pointed to, unless those belong to the system."""
+    folder = problem.config_dir
+    for name in problem.templates:
+        yield from (path for path, _ in template_files(name, folder))
+    for index, word in enumerate(problem.command or ()):
+        filled = fill(word, {CONFIG_DIR: folder})
+        if filled != word:
+            yield Path(filled[filled.index(folder) :])  # also of --mesh={{config_dir}}/part.msh
+        elif index == 0 and ((path := locate(word, folder)).is_relative_to(folder)):
+            yield path
 
 
 def _follow(path: Path, root: Path, found: set[Path]) -> None:

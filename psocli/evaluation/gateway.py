@@ -11,9 +11,11 @@ from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, rank, vi
 from psocli.engine.space import Space
 from psocli.evaluation.batch import Batch, Rows
 from psocli.evaluation.dispatch import Dispatcher
+from psocli.evaluation.folders import WithFolders
 from psocli.evaluation.jobs import Task
 
 EVERY = slice(None)
+MAX_RECENT = 2**20  # numbers in the points whose nonlcon is remembered within a step
 
 
 class OutOfBudget(BaseException):
@@ -26,6 +28,7 @@ class Tally:
     failures: int = 0  # evaluations that gave no finite number
     best: Point | None = None
     best_id: int = 0  # 0 if the best point was spared its evaluation
+    typical_c: Floats | None = None  # the median size of each inequality in the first population
 
 
 class Evaluations(NamedTuple):
@@ -52,6 +55,7 @@ class Gateway:
         self._sign = dispatcher.problem.sign
         self._options = dispatcher.options
         self._widths: dict[Task, tuple[int, int]] = {}
+        self._folders = dispatcher.backend if isinstance(dispatcher.backend, WithFolders) else None
         self._sum, self._count = 0.0, 0
 
     def take_mean(self) -> float:
@@ -82,6 +86,8 @@ class Gateway:
             own_c, own_ceq = np.hstack([c, own_c]), np.hstack([ceq, own_ceq])
         violations = violation(own_c, own_ceq)
         scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, spared))
+        if own_c.shape[1] and self.tally.typical_c is None:
+            self.tally.typical_c = _typical(own_c[inside][np.isfinite(f[inside]) | (violations[inside] > tolerance)])
         self._count_in(batch, fresh, scores, rows)
         if not batch.answered.all():
             raise OutOfBudget
@@ -95,13 +101,26 @@ class Gateway:
         c, ceq = self.space.linear_constraints(x)
         if not nonlcon:
             return c, ceq
-        batch, _ = self._ask("constraints", x[inside])
-        if not batch.answered.all():
-            raise OutOfBudget
-        more_c, more_ceq = (_scattered(values, inside, len(x), np.nan) for values in (batch.c, batch.ceq))
-        if batch.errors and not more_c.shape[1] + more_ceq.shape[1]:  # nonlcon has never answered
-            more_c = np.full((len(x), 1), np.nan)
-        return np.hstack([c, more_c]), np.hstack([ceq, more_ceq])
+        more_c, more_ceq = (_scattered(values, inside, len(x), np.nan) for values in self._nonlcon(x[inside]))
+        return np.concatenate([c, more_c], axis=1), np.concatenate([ceq, more_ceq], axis=1)
+
+    def _nonlcon(self, x: Floats) -> tuple[Floats, Floats]:
+        """A boundary method asks about a point before the point is scored: the second time is free."""
+        recent = self.dispatcher.memory.recent
+        if len(recent) * x.shape[1] > MAX_RECENT:
+            recent.clear()
+        keys = [row.tobytes() for row in x]
+        new = [row for row, key in enumerate(keys) if key not in recent]
+        if new or not keys:
+            batch, _ = self._ask("constraints", x[new])
+            if not batch.answered.all():
+                raise OutOfBudget
+            if batch.errors and "constraints" not in self._widths:  # nonlcon has never answered
+                return np.full((len(x), 1), np.nan), np.empty((len(x), 0))
+            recent.update(zip((keys[row] for row in new), zip(batch.c, batch.ceq, strict=True), strict=True))
+            if len(new) == len(keys):
+                return batch.c, batch.ceq
+        return np.array([recent[key][0] for key in keys]), np.array([recent[key][1] for key in keys])
 
     def _ask(self, task: Task, x: Floats) -> tuple[Batch, Indices]:
         """The answered batch, and its rows that have not been counted before.
@@ -109,9 +128,9 @@ class Gateway:
         Where the budget ends within the batch, the first rows are answered and the rest are not.
         """
         batch = Batch(task, x, self._widths)
-        funccount = self.tally.funccount
+        funccount, memory = self.tally.funccount, self.dispatcher.memory
         fresh = np.arange(len(x))
-        recalled = len(x) > 0 and self.dispatcher.memory.recall(batch)
+        recalled = len(x) > 0 and memory.recall(batch)
         if recalled:
             uncounted = ~batch.answered | (batch.ids > funccount)
             uncounted[list(batch.twins)] = False
@@ -122,6 +141,10 @@ class Gateway:
                 batch.answered[fresh[left:]] = False
                 fresh = fresh[:left]
             batch.ids[fresh] = np.arange(funccount + 1, funccount + 1 + len(fresh))
+            if memory.by_point:
+                renumbered = memory.renumber(batch, fresh[batch.answered[fresh]])
+                if self._folders:
+                    self._folders.remove(renumbered)  # what lies under these ids belongs to other points
         missing = fresh[~batch.answered[fresh]] if recalled else fresh
         if len(missing):
             self.dispatcher.answer(batch, missing, lambda: self._overdue() and self._has_result(batch))
@@ -139,7 +162,7 @@ class Gateway:
         return self.tally.best is not None or (batch.task != "constraints" and bool(batch.answered.any()))
 
     def _count_in(self, batch: Batch, fresh: Indices, scores: Scores, rows: Rows) -> None:
-        tally = self.tally
+        tally, former_best = self.tally, self.tally.best_id
         values = self._sign * batch.f[fresh]
         if not np.isfinite(total := values.sum()):
             values = values[np.isfinite(values)]
@@ -154,6 +177,15 @@ class Gateway:
                 tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
         for listener in self._listeners if len(fresh) else ():
             listener(Evaluations(batch, fresh, scores.violations[rows][fresh]))
+        if self._folders and not self._folders.keep:
+            succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
+            self._folders.remove((succeeded | {former_best}) - {tally.best_id, 0})
+
+
+def _typical(c: Floats) -> Floats | None:
+    """The median size of each column, if enough rows are whole."""
+    whole = c[np.isfinite(c).all(axis=1)]
+    return np.sort(np.abs(whole), axis=0)[len(whole) // 2] if len(whole) > 1 else None
 
 
 def _scattered(values: np.ndarray, rows: Rows, count: int, filler: float) -> np.ndarray:

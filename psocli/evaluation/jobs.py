@@ -13,7 +13,7 @@ Task = Literal["fitness", "constraints", "both"]  # constraints are those of `no
 class Job(NamedTuple):
     id: int  # of the evaluation in the first row, counted from 1 over the run
     task: Task
-    x: Floats  # the user's values; one row, unless the fitness is vectorized
+    x: Floats  # the user's values; one row, unless the fitness is vectorized or nonlcon is quick
     ticket: int  # tells the jobs of one batch apart
 
 
@@ -39,7 +39,10 @@ class Backend(Protocol):
         """How many jobs run at once."""
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
-        """Yields each outcome as it arrives. Takes a job only when it can start it, and finishes all it took."""
+        """Yields each outcome as it arrives. Takes a job only when it can start it, and finishes all it took.
+
+        `jobs` may have more after an outcome, although it had none before: a retry need not wait for the rest.
+        """
 
     def close(self) -> None:
         """Ends whatever was started, at once."""

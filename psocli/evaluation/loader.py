@@ -1,53 +1,57 @@
-"""Importing the user's functions, and giving each the `args` that it takes."""
+"""Finding the user's functions, checking how they can be called, and giving each the `args` that it takes."""
 
 import functools
-import hashlib
-import importlib
-import importlib.util
 import inspect
-import sys
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from types import ModuleType
+import os
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from psocli.config.fields import suggest
 from psocli.config.load import PYTHON_OBJECT
 from psocli.config.options import Function
 from psocli.config.problem import Problem
-from psocli.config.text import locate
-from psocli.errors import ConfigError, UserCodeError
+from psocli.errors import ConfigError
+from psocli.evaluation.command import read_command
+from psocli.evaluation.importing import import_source, source_file, users_turn
+from psocli.evaluation.objective import Call, Naming, Objective, Recipe
+from psocli.evaluation.program import EVALUATION_ID
 
-_OURS = str(Path(__file__).parent.parent)
-
-
-def describe_failure(error: BaseException) -> str:
-    """One line that names `error`, then its traceback without our frames."""
-    report = traceback.TracebackException.from_exception(error)
-    frames = [frame for frame in report.stack if not frame.filename.startswith((_OURS + "/", "<frozen "))]
-    report.stack = traceback.StackSummary.from_list(frames)
-    message = " ".join(str(report).split())[:300]
-    headline = type(error).__name__ + (f": {message}" if message else "")
-    return f"{headline}\n{''.join(report.format()).rstrip()}"
+__all__ = ["keywords", "load_function", "load_objective", "users_turn", "with_args"]
 
 
-@contextmanager
-def users_turn(what: str) -> Iterator[None]:
-    """Turns whatever the user's code raises into a `UserCodeError`."""
+def load_objective(problem: Problem, vectorized: bool) -> Objective:
+    calls = {}
+    for name, reference in (("fitness", problem.fitness), ("nonlcon", problem.nonlcon)):
+        if reference is not None:
+            function = load_function(reference, problem.config_dir, "problem", name)
+            with_id = name == "fitness" and EVALUATION_ID not in problem.args and _names_id(function)
+            args = _args(function, problem, 1, "problem", name, with_id=with_id)
+            calls[name] = Call(_portable(reference, problem.config_dir), args, with_id)
+    variables = problem.variables
+    naming = Naming(
+        problem.names if variables or problem.command else [],
+        {name for name, variable in variables.items() if variable.type == "int"},
+        {name: dict(zip(v.levels, v.choices, strict=True)) for name, v in variables.items() if v.choices},
+        as_dict=bool(variables),
+    )
+    program = read_command(problem) if problem.command else None
+    return Objective(Recipe(calls, naming, vectorized, dict(np.geterr())), problem.config_dir, program)
+
+
+def _names_id(function: Callable[..., Any]) -> bool:
     try:
-        yield
-    except (Exception, SystemExit) as error:
-        details = describe_failure(error).partition("\n")[2]
-        raise UserCodeError(f"{what} failed.\n{details}") from error
+        return EVALUATION_ID in inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return False
 
 
-def source_file(reference: str, folder: str) -> Path | None:
-    """The file that `file.py:function` names; None for `package.module:function`."""
-    source = reference.rpartition(":")[0]
-    is_file = source.endswith(".py") or "/" in source or "\\" in source
-    return locate(source, folder).resolve() if is_file else None
+def _portable(reference: Function, folder: str) -> Function:
+    """A file as seen from the config's folder, so that it is also found in a copy on another machine."""
+    if callable(reference) or (path := source_file(reference, folder)) is None:
+        return reference
+    return f"./{os.path.relpath(path, folder)}:{reference.rpartition(':')[2]}"
 
 
 def load_function(reference: Function, folder: str, *key: str | int) -> Callable[..., Any]:
@@ -56,14 +60,7 @@ def load_function(reference: Function, folder: str, *key: str | int) -> Callable
     source, _, name = reference.rpartition(":")
     if source == PYTHON_OBJECT:
         raise ConfigError("was given as a Python object. Repeat that call with resume=True.", *key)
-    path = source_file(reference, folder)
-    if path and not path.is_file():
-        raise ConfigError(f"there is no file {path}. A relative path starts from {folder}.", *key)
-    writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # a run writes in its own folder only
-    try:
-        found: Any = _import_file(path) if path else _import_module(source, folder, *key)
-    finally:
-        sys.dont_write_bytecode = writing
+    found: Any = import_source(reference, folder, *key)
     for part in name.split("."):
         if not hasattr(found, part):
             names = [n for n, value in inspect.getmembers(found, callable) if not n.startswith("_")]
@@ -72,39 +69,6 @@ def load_function(reference: Function, folder: str, *key: str | int) -> Callable
     if not callable(found):
         raise ConfigError(f"{name} is a {type(found).__name__}, and must be a function.", *key)
     return found
-
-
-def _import_file(path: Path) -> ModuleType:
-    if str(path.parent) not in sys.path:
-        sys.path.insert(0, str(path.parent))
-    name = path.stem
-    taken = name in sys.modules and getattr(sys.modules[name], "__file__", None) != str(path)
-    if taken or not name.isidentifier() or name in sys.stdlib_module_names:
-        name = f"pso_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        module.__spec__ = importlib.util.spec_from_file_location(name, path)
-        try:
-            with users_turn(f"Importing {path}"):  # from the source: stale bytecode would hide a quick edit
-                exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def _import_module(name: str, folder: str, *key: str | int) -> ModuleType:
-    if folder not in sys.path:
-        sys.path.append(folder)
-    try:
-        with users_turn(f"Importing {name}"):
-            return importlib.import_module(name)
-    except UserCodeError as error:
-        missing = error.__cause__
-        if isinstance(missing, ModuleNotFoundError) and f"{name}.".startswith(f"{missing.name}."):
-            raise ConfigError(f"there is no module {name}. Install it, or write file.py:function.", *key) from None
-        raise
 
 
 def keywords(function: Callable[..., Any], positional: int) -> set[str] | None:
@@ -121,13 +85,19 @@ def keywords(function: Callable[..., Any], positional: int) -> set[str] | None:
 def with_args(reference: Function, problem: Problem, positional: int, *key: str | int) -> functools.partial[Any]:
     """The function, with those of the problem's `args` that it takes."""
     function = load_function(reference, problem.config_dir, *key)
+    return functools.partial(function, **_args(function, problem, positional, *key))
+
+
+def _args(
+    function: Callable[..., Any], problem: Problem, positional: int, *key: str | int, with_id: bool = False
+) -> dict[str, Any]:
     names = keywords(function, positional)
     args = {name: value for name, value in problem.args.items() if names is None or name in names}
     try:
-        inspect.signature(function).bind(*[None] * positional, **args)
+        inspect.signature(function).bind(*[None] * positional, **args, **({EVALUATION_ID: 0} if with_id else {}))
     except ValueError:
         pass  # it has no signature to check
     except TypeError as error:
         form = "f(x, **args)" if positional == 1 else "f(options, state, flag, **args)"
         raise ConfigError(f"cannot be called as {form}: {error}. Check it and problem.args.", *key) from None
-    return functools.partial(function, **args)
+    return args

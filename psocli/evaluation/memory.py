@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from psocli.engine.ranking import Indices
+from psocli.engine.ranking import Floats, Indices
 from psocli.evaluation.batch import Batch
-from psocli.evaluation.jobs import Outcome
+from psocli.evaluation.jobs import Outcome, Task
 
 _SEEDS = {"fitness": 1, "constraints": 2, "both": 3}
+UNCOUNTED = 2**62  # the id of an answer whose own was since given to another point
 
 
 class Record(NamedTuple):
@@ -31,25 +32,26 @@ class Memory:
     ) -> None:
         self.by_point = by_point
         self._journal = journal
-        self._records: dict[int, list[Record]] = defaultdict(list)
+        self._records: dict[int, list[Record]] = defaultdict(list)  # by batch
+        self._points: dict[int, Record] = {}
+        self._owners: dict[int, int] = {}  # the key of the point that each id was last given to
         for record in records:
-            self._records[record.key].append(record)
+            if by_point:
+                self._learn(record)
+            else:
+                self._records[record.key].append(record)
         self._place = 0
         self._keys: list[int] = []  # of the batch in hand
+        self.recent: dict[bytes, tuple[Floats, Floats]] = {}  # nonlcon's answers within this step
 
     def begin(self, step: int) -> None:
         self._place = step << 24
+        self.recent.clear()
 
     def recall(self, batch: Batch) -> bool:
         """Fills in what is known, and says whether anything may have been."""
         if self.by_point:
-            self._keys = [xxh3_64_intdigest(row.tobytes(), _SEEDS[batch.task]) for row in batch.x]
-            first: dict[int, int] = {}
-            for row, key in enumerate(self._keys):
-                if first.setdefault(key, row) != row:
-                    batch.twins[row] = first[key]
-                elif key in self._records:
-                    self._fill(batch, self._records[key][0], row)
+            self._recall_points(batch)
             return True
         if self._journal is None:
             return False
@@ -58,13 +60,38 @@ class Memory:
         self._keys = [xxh3_64_intdigest(np.ascontiguousarray(batch.x).data, seed)]
         records = self._records.get(self._keys[0], ())
         for record in records:
-            self._fill(batch, record, record.row)
+            count = len(record.outcome.f)
+            batch.fill(slice(record.row, record.row + count), record.outcome)
+            batch.ids[record.row : record.row + count] = record.id + np.arange(count)
         return bool(records)
 
-    def _fill(self, batch: Batch, record: Record, row: int) -> None:
-        count = len(record.outcome.f)
-        batch.fill(slice(row, row + count), record.outcome)
-        batch.ids[row : row + count] = record.id + np.arange(count)
+    def _recall_points(self, batch: Batch) -> None:
+        points = [row.tobytes() for row in batch.x]
+        self._keys = [_key(point, batch.task) for point in points]
+        first: dict[int, int] = {}
+        for row, key in enumerate(self._keys):
+            if first.setdefault(key, row) != row:
+                batch.twins[row] = first[key]
+            elif record := self._points.get(key) or self._regrouped(points[row], batch.task):
+                batch.fill(slice(row, row + 1), record.outcome)
+                owned = not record.id or self._owners[record.id] == record.key
+                batch.ids[row] = record.id if owned else UNCOUNTED
+
+    def _regrouped(self, point: bytes, task: Task) -> Record | None:
+        """A point may have been paid for together with nonlcon and now be wanted without, or the reverse."""
+        if task == "constraints":
+            return None
+        record = self._points.get(_key(point, "both" if task == "fitness" else "fitness"))
+        if record is None or record.outcome.error:
+            return record
+        if (screening := self._points.get(_key(point, "constraints"))) is None:
+            return None
+        own, other = record.outcome, screening.outcome
+        if task == "both":
+            c, ceq = np.hstack([other.c, own.c]), np.hstack([other.ceq, own.ceq])
+        else:
+            c, ceq = own.c[:, other.c.shape[1] :], own.ceq[:, other.ceq.shape[1] :]
+        return record._replace(outcome=own._replace(c=c, ceq=ceq))
 
     def keep(self, batch: Batch, rows: Indices, outcome: Outcome) -> None:
         """Unless records go by point, `rows` must be consecutive."""
@@ -73,9 +100,32 @@ class Memory:
                 self._journal(Record(self._keys[0], int(rows[0]), int(batch.ids[rows[0]]), outcome))
             return
         for index, row in enumerate(rows.tolist()):
-            f, c, ceq = (values[index : index + 1] for values in outcome[:3])
-            single = Outcome(f, c, ceq, outcome.seconds / len(rows), outcome.error)
-            record = Record(self._keys[row], 0, int(batch.ids[row]), single)
-            self._records[record.key].append(record)
+            single = outcome
+            if len(rows) > 1:
+                f, c, ceq = (values[index : index + 1] for values in outcome[:3])
+                single = Outcome(f, c, ceq, outcome.seconds / len(rows), outcome.error)
+            self._learn(record := Record(self._keys[row], 0, int(batch.ids[row]), single))
             if self._journal:
                 self._journal(record)
+
+    def renumber(self, batch: Batch, rows: Indices) -> list[int]:
+        """Records the ids that recalled `rows` are about to be counted under, and returns those that are new.
+
+        They differ from the journal's when a resumed run takes another path, as with another budget.
+        """
+        changed = []
+        for row in rows.tolist():
+            if self._owners.get(id := int(batch.ids[row])) != self._keys[row]:
+                f, c, ceq = (values[row : row + 1].copy() for values in (batch.f, batch.c, batch.ceq))
+                self.keep(batch, np.array([row]), Outcome(f, c, ceq, batch.seconds[row], batch.errors.get(row, "")))
+                changed.append(id)
+        return changed
+
+    def _learn(self, record: Record) -> None:
+        self._points[record.key] = record
+        if record.id:
+            self._owners[record.id] = record.key
+
+
+def _key(point: bytes, task: Task) -> int:
+    return xxh3_64_intdigest(point, _SEEDS[task])

@@ -1,68 +1,115 @@
-"""The user's fitness and constraints as one callable from job to outcome. It runs wherever a back end puts it."""
+"""The user's fitness and constraints as one callable from job to outcome. It runs wherever a back end puts it.
 
+Every worker imports this module as it starts, so it takes plain data and leaves the config's models alone.
+"""
+
+import functools
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from psocli.config.problem import Problem
 from psocli.engine.ranking import Floats
+from psocli.evaluation.importing import describe_failure, import_source
 from psocli.evaluation.jobs import Job, Outcome
-from psocli.evaluation.loader import describe_failure, with_args
-from psocli.evaluation.returns import BadReturn, read_batch, read_nonlcon, read_point
+from psocli.evaluation.program import Program
+from psocli.evaluation.returns import BadReturn, read_batch, read_nonlcon, read_point, stack_nonlcon
+
+
+class Call(NamedTuple):
+    reference: str | Callable[..., Any]
+    args: dict[str, Any]
+    with_id: bool  # it has the parameter `evaluation_id`
+
+    def load(self, folder: str) -> functools.partial[Any]:
+        found: Any = self.reference
+        if isinstance(found, str):
+            found = functools.reduce(getattr, found.rpartition(":")[2].split("."), import_source(found, folder))
+        return functools.partial(found, **self.args)
+
+
+class Naming(NamedTuple):
+    """How rows of numbers become the user's own values."""
+
+    names: list[str]
+    whole: set[str]
+    choices: dict[str, dict[float, Any]]  # by the number that stands for each
+    as_dict: bool  # functions get a dict, not an array
+
+    def point(self, x: Floats) -> dict[str, Any]:
+        values = dict(zip(self.names, x.tolist(), strict=True))
+        for name in self.whole:
+            values[name] = int(values[name])
+        for name, choices in self.choices.items():
+            values[name] = choices[values[name]]
+        return values
+
+    def columns(self, x: Floats) -> dict[str, Any]:
+        columns = {}
+        for name, column in zip(self.names, x.T, strict=True):
+            if choices := self.choices.get(name):
+                numeric = not any(isinstance(choice, str | bool) for choice in choices.values())
+                kind = np.array(list(choices.values())).dtype if numeric else object
+                columns[name] = np.array([choices[value] for value in column.tolist()], kind)
+            else:
+                columns[name] = column.astype(int if name in self.whole else float)
+        return columns
+
+
+class Recipe(NamedTuple):
+    """What another process needs to make the same objective."""
+
+    calls: dict[str, Call]  # fitness and nonlcon, where given
+    naming: Naming
+    vectorized: bool
+    errors: dict[str, Any]  # the user's own `np.seterr`, in place of the engine's silence
 
 
 class Objective:
-    def __init__(self, problem: Problem, vectorized: bool) -> None:
-        self.problem = problem
-        self.vectorized = vectorized
-        self.functions = {
-            name: with_args(reference, problem, 1, "problem", name)
-            for name, reference in (("fitness", problem.fitness), ("nonlcon", problem.nonlcon))
-            if reference is not None
-        }
-        self._errors = np.geterr()  # the user's own, in place of the engine's silence
+    def __init__(self, recipe: Recipe, folder: str, program: Program | None) -> None:
+        """`folder` is the config's."""
+        self.recipe, self.folder, self.program = recipe, folder, program
+        self.functions = {name: call.load(folder) for name, call in recipe.calls.items()}
+        self._with_id = any(call.with_id for call in recipe.calls.values())
 
     def __call__(self, job: Job) -> Outcome:
+        """When nonlcon fails at one of several points, the outcome's rows end with that one."""
         started = time.perf_counter()
+        pairs: list[tuple[Floats, Floats]] = []
         try:
-            with np.errstate(**self._errors):
-                f, c, ceq = self._values(job)
+            with np.errstate(**self.recipe.errors):
+                if job.task == "constraints":
+                    for x in job.x:
+                        pairs.append(self._nonlcon(x))
+                    f, (c, ceq) = np.zeros(len(pairs)), stack_nonlcon(pairs)
+                else:
+                    f, c, ceq = self._fitness(job)
+                if job.task == "both":
+                    more_c, more_ceq = self._nonlcon(job.x[0])
+                    c, ceq = np.concatenate([more_c, c], axis=1), np.concatenate([more_ceq, ceq], axis=1)
+            return Outcome(f, c, ceq, time.perf_counter() - started)
         except BadReturn as error:
-            return Outcome.failure(job, str(error), time.perf_counter() - started, fatal=error.fatal)
+            reason, fatal = str(error), error.fatal
         except (Exception, SystemExit) as error:
-            return Outcome.failure(job, describe_failure(error), time.perf_counter() - started)
-        return Outcome(f, c, ceq, time.perf_counter() - started)
-
-    def _values(self, job: Job) -> tuple[Floats, Floats, Floats]:
-        if job.task == "fitness":
-            return self._fitness(job)
+            reason, fatal = describe_failure(error), False
         if job.task == "constraints":
-            return np.zeros(1), *self._nonlcon(job)
-        f, c, ceq = self._fitness(job)
-        more_c, more_ceq = self._nonlcon(job)
-        return f, np.hstack([more_c, c]), np.hstack([more_ceq, ceq])
+            job = job._replace(x=job.x[: len(pairs) + 1])
+        return Outcome.failure(job, reason, time.perf_counter() - started, fatal=fatal)
 
-    def _nonlcon(self, job: Job) -> tuple[Floats, Floats]:
-        return read_nonlcon(self.functions["nonlcon"](self._point(job.x[0])))
+    def _nonlcon(self, x: Floats) -> tuple[Floats, Floats]:
+        return read_nonlcon(self.functions["nonlcon"](self._point(x)))
 
     def _fitness(self, job: Job) -> tuple[Floats, Floats, Floats]:
-        if self.vectorized:
-            return read_batch(self.functions["fitness"](self._points(job.x)), job.x.shape)
-        return read_point(self.functions["fitness"](self._point(job.x[0])))
+        naming = self.recipe.naming
+        if self.program:
+            return read_point(self.program.run(job.id, naming.point(job.x[0]), self.folder))
+        fitness = self.functions["fitness"]
+        if self._with_id:
+            fitness = functools.partial(fitness, evaluation_id=job.id)
+        if self.recipe.vectorized:
+            return read_batch(fitness(naming.columns(job.x) if naming.as_dict else job.x.copy()), job.x.shape)
+        return read_point(fitness(self._point(job.x[0])))
 
     def _point(self, x: Floats) -> Any:
-        return self.problem.present(x) if self.problem.variables else x.copy()
-
-    def _points(self, x: Floats) -> Any:
-        """A copy of `x`; with named variables, an array for each name."""
-        if not self.problem.variables:
-            return x.copy()
-        columns = {}
-        for (name, variable), column in zip(self.problem.variables.items(), x.T, strict=True):
-            if variable.choices:
-                places = [variable.levels.index(value) for value in column.tolist()]
-                columns[name] = np.array(variable.choices, None if variable.numeric else object)[places]
-            else:
-                columns[name] = column.astype(int if variable.type == "int" else float)
-        return columns
+        return self.recipe.naming.point(x) if self.recipe.naming.as_dict else x.copy()

@@ -8,6 +8,8 @@ import numpy as np
 
 from psocli.engine.ranking import Floats
 
+_NONE = np.empty((1, 0))
+
 
 class BadReturn(Exception):
     """The function returned, but not what it should."""
@@ -36,13 +38,15 @@ def _parts(value: Any) -> tuple[Any, Any, Any]:
 
 
 def _row(value: Any, what: str) -> Floats:
-    return np.empty((1, 0)) if value is None else _numbers(value, what).reshape(1, -1)
+    if value is None or (type(value) is list and not value):
+        return _NONE
+    return _numbers(value, what).reshape(1, -1)
 
 
 def read_point(value: Any) -> tuple[Floats, Floats, Floats]:
     """f, c and ceq from a number, or from a mapping with those keys."""
     if isinstance(value, float):
-        return np.array([value]), np.empty((1, 0)), np.empty((1, 0))
+        return np.array([value]), _NONE, _NONE
     f, c, ceq = _parts(value)
     f = _numbers(f, "The fitness")
     if f.size != 1:
@@ -80,3 +84,18 @@ def read_nonlcon(value: Any) -> tuple[Floats, Floats]:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise BadReturn(f"nonlcon returned {reprlib.repr(value)}, and must return the pair (c, ceq); either may be [].")
     return _row(value[0], "c"), _row(value[1], "ceq")
+
+
+def stack_nonlcon(pairs: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    try:
+        return np.concatenate([c for c, _ in pairs]), np.concatenate([ceq for _, ceq in pairs])
+    except ValueError:
+        first, second, *_ = dict.fromkeys((c.size, ceq.size) for c, ceq in pairs)
+        raise BadReturn(uneven(first, second), fatal=True) from None
+
+
+def uneven(first: tuple[int, int], second: tuple[int, int]) -> str:
+    return (
+        f"One point gave {first[0]} inequalities and {first[1]} equalities, and another gave "
+        f"{second[0]} and {second[1]}. Return the same number at every point."
+    )

@@ -3,15 +3,16 @@
 from psocli.config.fields import suggest
 from psocli.config.load import Config
 from psocli.errors import ConfigError
-from psocli.evaluation.loader import keywords
-from psocli.evaluation.objective import Objective
+from psocli.evaluation.backends import check_backend
+from psocli.evaluation.loader import keywords, load_objective
 from psocli.runner.callbacks import Callbacks
 
 
 class UserCode:
     def __init__(self, config: Config) -> None:
         with config.source.locating():
-            self.objective = Objective(config.problem, config.options.vectorized)
+            self.objective = load_objective(config.problem, config.options.vectorized)
+            check_backend(config, self.objective)
             self.callbacks = Callbacks(config)
             if not config.problem.command:  # a program gets them all, in params.json
                 self._refuse_unused(list(config.problem.args))

@@ -1,0 +1,105 @@
+"""A run's presence on one Dask worker.
+
+The user's code runs in the same worker processes as on a single machine, never in Dask's own. So a crash or a
+timeout means the same as there, and leaves the cluster whole.
+"""
+
+import shutil
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from distributed import get_client, get_worker
+
+from psocli.evaluation.jobs import Job, Outcome
+from psocli.evaluation.parcel import Files, Parcel, read_folder, unwrap
+from psocli.evaluation.pool import Pool
+from psocli.evaluation.program import Program
+
+POLL_SECONDS = 2.0
+
+_stations: dict[str, "Station"] = {}
+_lock = threading.Lock()
+
+
+class Answer(NamedTuple):
+    outcome: Outcome
+    files: Files | None  # the folder of a command that could not run in the run folder
+
+
+def evaluate(run: str, job: Job, parcel: Parcel | None) -> Answer | str:
+    """The Dask task. `run` is the id of the run's client. A worker that lacks the parcel returns its address."""
+    with _lock:
+        if run not in _stations:
+            if parcel is None:
+                return str(get_worker().address)
+            _stations[run] = Station(parcel)
+            threading.Thread(target=_outlast, args=(run, get_client()), daemon=True).start()
+        station = _stations[run]
+    return station.answer(job)
+
+
+def leave(run: str) -> None:
+    with _lock:
+        station = _stations.pop(run, None)
+    if station:
+        station.close()
+
+
+def _is_connected(run: str, dask_scheduler: Any) -> bool:
+    return run in dask_scheduler.clients
+
+
+def _outlast(run: str, client: Any) -> None:
+    """Clears up after a run that was killed, or whose scheduler was."""
+    with suppress(Exception):
+        while run in _stations and client.run_on_scheduler(_is_connected, run):
+            time.sleep(POLL_SECONDS)
+    leave(run)
+
+
+class Station:
+    def __init__(self, parcel: Parcel) -> None:
+        self._scratch = Path(tempfile.mkdtemp(prefix="pso-", dir=get_worker().local_directory))
+        self._setup = unwrap(parcel, self._scratch / "files")
+        self._remote: Program | None = None
+        if (program := self._setup.program) and not program.root.is_dir():
+            self._remote = program._replace(root=self._scratch / "evaluations")
+            self._setup = self._setup._replace(program=self._remote)
+        self._idle: list[Pool] = []  # each of one worker, so that each of Dask's threads has its own
+        self._busy: set[Pool] = set()
+        self._closed = False
+        self._lock = threading.Lock()
+
+    def answer(self, job: Job) -> Answer:
+        with self._lock:
+            pool = self._idle.pop() if self._idle else Pool(self._setup, 1)
+            self._busy.add(pool)
+        try:
+            [(_, outcome)] = pool.run(iter([job]))
+        finally:
+            with self._lock:
+                self._busy.remove(pool)
+                self._idle.append(pool)
+            if self._closed:
+                self.close()
+        if self._closed:  # we killed it ourselves, which says nothing about the point
+            raise ConnectionError("the worker lost touch with the run")
+        if not (self._remote and job.id):
+            return Answer(outcome, None)
+        files = read_folder(folder := self._remote.folder(job.id))
+        shutil.rmtree(folder, ignore_errors=True)
+        return Answer(outcome, files)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            idle, self._idle = self._idle, []
+            for pool in self._busy:
+                pool.interrupt()
+        for pool in idle:
+            pool.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
