@@ -116,13 +116,13 @@ def _recent_progress(answer: Answer) -> str | None:
     if gain <= max(NOTABLE * min(abs(best), whole), NEGLIGIBLE * whole):
         return None
     lately = counted(state.tally.funccount - int(earlier.funccount), "evaluation")
-    return f"{improving}, by {figure(gain, 2)} in the last {lately}."
+    return f"{improving}, by {figure(gain, 3)} in the last {lately}."
 
 
 def _on_bound(answer: Answer) -> Iterator[Advice]:
     """A bound at zero is taken for a real limit, and so are those of a variable with two values."""
     problem = answer.config.problem
-    lower, upper = problem.bounds() if answer.on_bounds else ([], [])
+    lower, upper = answer.bounds
     wider = {}
     for index, side in answer.on_bounds.items():
         bound, other = (lower[index], upper[index]) if side == "lower" else (upper[index], lower[index])
@@ -168,7 +168,7 @@ def _bound_settings(answer: Answer, wider: dict[int, float]) -> dict[str, object
             for name, (index, bound) in zip(names, wider.items(), strict=True)
         }
     settings: dict[str, object] = {}
-    for up, key, bounds in zip((False, True), ("lb", "ub"), problem.bounds(), strict=True):
+    for up, key, bounds in zip((False, True), ("lb", "ub"), answer.bounds, strict=True):
         moved = {index: bound for index, bound in wider.items() if _up(answer, index) == up}
         if moved and len(bounds) <= MAX_LISTED:
             settings[f"problem.{key}"] = [moved.get(index, bound) for index, bound in enumerate(bounds)]

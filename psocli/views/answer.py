@@ -10,6 +10,7 @@ import numpy as np
 
 from psocli.config.load import Config
 from psocli.engine.space import Space
+from psocli.evaluation.folders import best_folder
 from psocli.runner.result import Result
 from psocli.store.state import RunState
 from psocli.views.wording import counted, duration, figure, label, listing
@@ -40,6 +41,10 @@ class Answer:
         return self.config.problem.names
 
     @cached_property
+    def bounds(self) -> tuple[list[float], list[float]]:
+        return self.config.problem.bounds()
+
+    @cached_property
     def values(self) -> list[Any]:
         """Of the variables; empty while there is no best point."""
         if (best := self.state.tally.best) is None:
@@ -56,6 +61,12 @@ class Answer:
     def infeasible(self) -> bool:
         return bool(self.state.tally.best and not self.state.tally.best.feasible)
 
+    @property
+    def files(self) -> Path | None:
+        """The folder in which `command` evaluated the best point."""
+        kept = self.folder and self.config.problem.command and best_folder(self.folder, self.state.tally.best_id)
+        return kept or None
+
     @cached_property
     def on_bounds(self) -> dict[int, str]:
         """For each variable that lies on a bound, `lower` or `upper`. Choices and fixed variables have none."""
@@ -67,7 +78,7 @@ class Answer:
         choices = [index for index, variable in enumerate(variables) if variable.choices]
         logs = np.isin(space.free, [index for index, variable in enumerate(variables) if variable.scale == "log"])
         sides: dict[int, str] = {}
-        for side, bound in zip(("lower", "upper"), np.array(problem.bounds())[:, space.free], strict=True):
+        for side, bound in zip(("lower", "upper"), np.array(self.bounds)[:, space.free], strict=True):
             size = np.where(logs, bound, np.abs(bound).clip(NEAR_ZERO * space.scale, space.scale))
             near = np.isfinite(bound) & (np.abs(x - bound) <= ON_BOUND * np.where(space.continuous, size, 0))
             sides |= dict.fromkeys(space.free[near & ~np.isin(space.free, choices)].tolist(), side)
@@ -83,7 +94,7 @@ class Answer:
         """The violated ones first, and the worst of those at the front; then the active ones."""
         best, typical, tolerance = (
             self.state.tally.best,
-            getattr(self.state.tally, "typical_c", None),
+            self.state.tally.typical_c,
             self.config.options.tol_con,
         )
         if best is None:

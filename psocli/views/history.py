@@ -12,10 +12,12 @@ import numpy as np
 
 from psocli.config.load import Config
 from psocli.engine.ranking import Floats, Indices, Mask
-from psocli.store.logs import HISTORY, read_history
+from psocli.store.logs import HISTORY, Row
 
 COLUMNS = 600  # of a picture; finer detail cannot be seen
 MAX_PHASES = 8
+BLOCK = 1 << 20  # bytes parsed at a time
+_ROW = np.dtype(list(zip(Row._fields, ("u8", "S16", "u8", "f8", "f8", "f8", "f4"), strict=True)))
 
 
 class Moment(NamedTuple):
@@ -44,6 +46,28 @@ def row_at(folder: Path, funccount: float) -> Moment | None:
     return None
 
 
+def _read_rows(folder: Path) -> np.ndarray:
+    """The whole rows of a file that may be growing. NumPy parses a million several times faster than Python."""
+    blocks = [np.empty(0, _ROW)]
+    with suppress(FileNotFoundError), (folder / HISTORY).open("rb") as file:
+        file.readline()
+        while block := file.read(BLOCK) + file.readline():
+            lines = block.replace(b",,", b",nan,").replace(b",,", b",nan,").split(b"\n")[:-1]
+            blocks += _parsed(lines)
+    return np.concatenate(blocks)
+
+
+def _parsed(lines: list[bytes]) -> list[np.ndarray]:
+    """Damaged lines are found by halving, and left out."""
+    if not any(map(bytes.strip, lines)):
+        return []
+    try:
+        return [np.loadtxt(lines, _ROW, comments=None, delimiter=",", ndmin=1, encoding="latin-1")]
+    except ValueError:
+        half = len(lines) // 2
+        return [*_parsed(lines[:half]), *_parsed(lines[half:])] if half else []
+
+
 @dataclass(frozen=True)
 class History:
     unit: str  # what `x` counts
@@ -59,26 +83,19 @@ class History:
     @classmethod
     def read(cls, folder: Path, config: Config, last: int) -> "History":
         """Up to generation `last`, as a running search may be ahead of the checkpoint that was read."""
-        codes: dict[str, int] = {}
-        cells = itertools.chain.from_iterable(
-            (
-                row.generation,
-                row.funccount,
-                row.best,
-                row.mean,
-                row.maxconstraint,
-                codes.setdefault(row.phase, len(codes)),
-            )
-            for row in read_history(folder)
-            if 0 <= row.generation <= last
-        )
-        generation, funccount, best, mean, violation, phase = np.fromiter(cells, float).reshape(-1, 6).T
+        rows = _read_rows(folder)
+        rows = rows[rows["generation"] <= last]
         # The papers count generations. Those of our own methods differ too much in cost for that.
-        by_cost = config.options.algorithm in ("auto", "swarm") and funccount.any()
-        unit, x = ("Evaluations", funccount) if by_cost else ("Generation", generation)
-        best, mean, violation = (np.where(np.isfinite(column), column, np.nan) for column in (best, mean, violation))
+        by_cost = config.options.algorithm in ("auto", "swarm") and rows["funccount"].any()
+        unit, x = ("Evaluations", rows["funccount"]) if by_cost else ("Generation", rows["generation"])
+        best, mean, violation = (np.where(np.isfinite(rows[name]), rows[name], np.nan) for name in Row._fields[3:6])
+        starts = np.flatnonzero(np.append(True, rows["phase"][1:] != rows["phase"][:-1]))[: len(rows)]
+        codes: dict[bytes, int] = {}
+        stretches = [codes.setdefault(name, len(codes)) for name in rows["phase"][starts].tolist()]
+        phase = np.repeat(np.array(stretches, int), np.diff(starts, append=len(rows)))
+        phases = [name.decode(errors="replace") for name in codes]
         goal, tolerance = config.problem.goal, config.options.tol_con
-        return cls(unit, np.maximum.accumulate(x), best, mean, violation, phase.astype(int), [*codes], goal, tolerance)
+        return cls(unit, np.maximum.accumulate(x, dtype=float), best, mean, violation, phase, phases, goal, tolerance)
 
     @property
     def feasible(self) -> Mask:

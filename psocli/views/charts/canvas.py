@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 Drawing = Callable[[Figure], None]  # gets a figure of some width, and sets its height
 
-BLUE, ORANGE, RED, GREY, INK = "#1f63b5", "#e08a00", "#c4302b", "#98a2ae", "#22272e"
+BLUE, ORANGE, RED, GREY, PALE, INK = "#1f63b5", "#e08a00", "#c4302b", "#98a2ae", "#c5ccd5", "#22272e"
 WIDE, NARROW = 8.6, 3.8  # inches
 
 _STYLE: dict[str, Any] = {
@@ -54,7 +54,8 @@ def is_narrow(figure: Figure) -> bool:
 
 def add_legend(figure: Figure) -> None:
     if any(axes.get_legend_handles_labels()[0] for axes in figure.axes):
-        figure.legend(loc="outside upper right", ncols=2 if is_narrow(figure) else 5)
+        for line in figure.legend(loc="outside upper right", ncols=2 if is_narrow(figure) else 5).get_lines():
+            line.set_alpha(1)
 
 
 def say(figure: Figure, text: str) -> None:

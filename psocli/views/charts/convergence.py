@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from psocli.engine.ranking import Floats
 from psocli.views.charts import canvas, scales
-from psocli.views.history import History
+from psocli.views.history import COLUMNS, History
 from psocli.views.wording import label
 
 Panel = Callable[[Axes, History], None]
@@ -47,7 +47,8 @@ def values(axes: Axes, history: History) -> None:
     if scale is None:
         return
     best = scale.place(history.best)
-    _line(axes, history, scale.place(history.mean), label="mean", color=canvas.GREY, linewidth=0.9)
+    grey = canvas.PALE if len(history.x) > COLUMNS else canvas.GREY  # so many means merge into a band
+    _line(axes, history, scale.place(history.mean), label="mean", color=grey, linewidth=0.9)
     _steps(axes, history, np.where(history.feasible, np.nan, best), label="best, infeasible", color=canvas.RED, ls="--")
     _steps(axes, history, np.where(history.feasible, best, np.nan), label="best", color=canvas.BLUE)
 

@@ -1,6 +1,7 @@
 """Axes for values of any sign and size. Matplotlib's own scales overflow near the ends of the floats."""
 
 import math
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,6 @@ from psocli.views.wording import figure
 Ticks = tuple[list[float], list[str]]  # places and labels
 
 WIDE_RANGE = 300  # the ratio of sizes from which decades are shown
-_LARGEST = 1e307  # differences stay finite
 
 
 def apart(values: list[float]) -> list[str]:
@@ -30,17 +30,17 @@ class Linear:
 
     @classmethod
     def around(cls, values: Floats) -> "Linear":
-        low, high = (float(end) for end in np.clip([values.min(), values.max()], -_LARGEST, _LARGEST))
+        low, high = float(values.min()), float(values.max())
         if high - low <= max(1e-14 * abs(low), 1e-300):
             margin = abs(low) / 10 if abs(low) > 1e-290 else 1.0
-            return cls(low - margin, high + margin)
+            return cls(max(low - margin, -sys.float_info.max), min(high + margin, sys.float_info.max))
         return cls(low, high)
 
     def place(self, values: Floats) -> Floats:
-        return (np.clip(values, -_LARGEST, _LARGEST) - self.low) / (self.high - self.low)
+        return (values / 2 - self.low / 2) / (self.high / 2 - self.low / 2)  # the halves cannot overflow
 
     def round_values(self, count: int, *, whole: bool = False) -> list[float]:
-        unit = 1.0 if whole else 10.0 ** math.floor(math.log10(self.high - self.low))
+        unit = 1.0 if whole else 10.0 ** math.floor(math.log10(self.high / 2 - self.low / 2))
         locator = MaxNLocator(count, steps=[1, 2, 5, 10], integer=whole)
         values = np.asarray(locator.tick_values(self.low / unit, self.high / unit)) * unit
         return values[np.abs(self.place(values) - 0.5) < 0.54].tolist() or [self.low, self.high]
@@ -52,7 +52,7 @@ class Linear:
 
 @dataclass(frozen=True)
 class Decades:
-    """Logarithmic on either side of zero, which has a place of its own."""
+    """Logarithmic on either side of zero, and linear across it."""
 
     least: int  # the exponents of the smallest and the largest size
     most: int
@@ -62,13 +62,18 @@ class Decades:
     @classmethod
     def around(cls, values: Floats) -> "Decades":
         exponents = np.log10(np.abs(values[values != 0]))
-        least = max(math.floor(exponents.min()), -323)
-        return cls(least, max(math.ceil(exponents.max()), least + 1), values.min(), values.max())
+        low, high = values.min(), values.max()
+        smallest = exponents.min()
+        if low < 0 < high:  # what comes near zero on its way across deserves no decades
+            smallest = min(np.quantile(exponents, 0.1), math.log10(min(-low, high)))
+        least = max(math.floor(smallest), -323)
+        return cls(least, max(math.ceil(exponents.max()), least + 1), low, high)
 
     def _height(self, values: Floats) -> Floats:
         gap = (self.most - self.least) / 8  # between zero and the smallest size
-        sizes = np.maximum(np.abs(values), 10.0**self.least)
-        return np.sign(values) * (np.log10(sizes) - self.least + gap)
+        sizes, floor = np.abs(values), 10.0**self.least
+        decades = np.log10(np.maximum(sizes, floor)) - self.least
+        return np.sign(values) * (decades + gap * (np.minimum(sizes, floor) / floor))
 
     def place(self, values: Floats) -> Floats:
         bottom, top = self._height(np.array([self.low, self.high]))

@@ -34,6 +34,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "infeasible or failed": {"color": canvas.RED, "lw": 0.8, "alpha": 0.45, "ls": "--"},
     "best point": {"color": canvas.ORANGE, "lw": 2.2, "marker": "o", "ms": 4},
 }
+_BACKING = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6}
 
 
 @dataclass(frozen=True)
@@ -169,7 +170,7 @@ def _parallel(plot: Axes, axes: list[_Axis], places: dict[str, Floats]) -> None:
         ticks, words = axis.ticks(2 if narrow else 5)
         plot.plot(ticks, [level] * len(ticks), "|", color=canvas.GREY, ms=5)
         for tick, word in zip(ticks, words, strict=True):
-            plot.text(tick, level + 0.12, word, ha="center", va="top", fontsize=7.5, in_layout=False)
+            plot.text(tick, level + 0.16, word, ha="center", va="top", fontsize=7.5, in_layout=False, bbox=_BACKING)
     for name, group in places.items():
         for number, point in enumerate(group):
             plot.plot(point, levels, label=None if number else name, **_LINES[name])

@@ -49,7 +49,8 @@ def report_page(folder: RunFolder) -> str:
 def _overview(answer: Answer, status: str, folder: Path) -> Iterator[Content]:
     title = "Best value: " if status == "finished" else "Best value so far: "
     yield tag("p", title, tag("strong", answer.headline()), class_="best")
-    yield tag("dl", *(cell for name, text in answer.facts().items() for cell in (tag("dt", name), tag("dd", text))))
+    facts = answer.facts() | ({"Best files": str(files.relative_to(folder))} if (files := answer.files) else {})
+    yield tag("dl", *(cell for name, text in facts.items() for cell in (tag("dt", name), tag("dd", text))))
     if status == "failed":
         yield tag("pre", _quoted(folder / FAILURE), class_="failed scroll")
     for advice in advise(answer, status):
@@ -60,7 +61,7 @@ def _variables(answer: Answer) -> Iterator[Content]:
     if not answer.values:
         return
     problem = answer.config.problem
-    lower, upper = problem.bounds()
+    lower, upper = answer.bounds
 
     def row(index: int) -> list[Content]:
         variable = problem.variables.get(answer.names[index])
