@@ -17,6 +17,7 @@ from psocli.views.wording import counted, figure, label, printable
 LAST_SHARE = 0.2  # of the evaluations: progress within it means that the search had not settled
 NOTABLE = 1e-6  # of the best value, or of all progress if that is less
 NEGLIGIBLE = 1e-12  # of all progress
+COARSE = 10  # times tol_fun: with less progress than this in all, a stall proves nothing
 FEW_GENERATIONS = 5
 MANY_FAILURES = 0.1  # of the evaluations
 MAX_LISTED = 12  # bounds in a command
@@ -96,6 +97,14 @@ def _infeasible(answer: Answer) -> Iterator[Advice]:
 def _unsettled(answer: Answer) -> Iterator[Advice]:
     if (budget := _larger_budget(answer)) and (evidence := _recent_progress(answer)):
         yield Advice(f"{evidence} A larger budget may do better:", _command(answer, budget))
+    stalled = answer.state.stop in (Stop.STALLED.name, Stop.STALL_TIME.name)
+    if stalled and answer.folder and answer.fval is not None and (first := row_at(answer.folder, 0)):
+        whole = abs(first.best - answer.fval)
+        if 0 < whole < COARSE * answer.config.options.tol_fun:
+            text = (
+                f"tol_fun is coarse for this objective, which improved by {figure(whole, 3)} in all. Go on with less:"
+            )
+            yield Advice(text, _command(answer, {"tol_fun": float(f"{NOTABLE * whole:.0e}")}))
 
 
 def _recent_progress(answer: Answer) -> str | None:
@@ -107,7 +116,7 @@ def _recent_progress(answer: Answer) -> str | None:
     first = row_at(answer.folder, 0) if answer.folder else None
     earlier = row_at(answer.folder, (1 - LAST_SHARE) * state.tally.funccount) if answer.folder else None
     if first is None or earlier is None or best is None:  # without a history, only the moment is known
-        since = state.generation - state.marks[-1].generation if state.marks else math.inf
+        since = state.generation - state.last_improved
         return f"{improving} in generation {state.generation - since}." if since < LAST_SHARE * generations else None
     if not (math.isfinite(earlier.best) and earlier.maxconstraint <= answer.config.options.tol_con):
         return "The first feasible point was found only just before the end."

@@ -1,5 +1,6 @@
 """The closing summary: what it calls active, and that the commands it suggests do what it says."""
 
+import itertools
 import json
 import math
 import shlex
@@ -109,6 +110,22 @@ def test_only_an_unsettled_search_is_told_to_go_on(summarize, tmp_path, scale, o
     assert early.endswith("generations=30, resume=True")
     late = summarize({**problem, "nvars": 2}, generations=150, out=tmp_path / "late", **options)
     assert late.endswith("late")
+
+
+def test_without_a_history_the_last_improvement_counts(summarize):
+    calls = itertools.count()
+    problem = {"lb": [0], "ub": [1]}
+    text = summarize({**problem, "fitness": lambda x: -next(calls)}, generations=10)
+    assert "still improving in generation 10." in text
+    assert "improving" not in summarize({**problem, "fitness": lambda x: 0}, generations=10)
+
+
+def test_a_stall_on_a_tiny_objective_is_doubted(summarize, tmp_path):
+    options = {"tol_fun": 1e-6, "stall_gen_limit": 3, "generations": 200, "population_size": 8}
+    problem = {"lb": [-9, -9], "ub": 9}
+    tiny = summarize({**problem, "fitness": lambda x: 1e-12 * sphere(x)}, **options, out=tmp_path / "tiny")
+    assert "tol_fun is coarse" in tiny
+    assert "coarse" not in summarize({**problem, "fitness": sphere}, **options, out=tmp_path / "plain")
 
 
 def test_many_failures_are_pointed_out(summarize, tmp_path):

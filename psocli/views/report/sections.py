@@ -31,7 +31,7 @@ def report_page(folder: RunFolder) -> str:
     sections = {
         "Variables": _variables(answer),
         "Constraints": _constraints(answer),
-        "Convergence": _convergence(History.read(folder.path, config, state.generation)),
+        "Convergence": _convergence(History.read(folder.path, config, state.generation), bool(answer.constraints)),
         "Swarm": _swarm(answer),
         "Failures": _failures(answer, folder.path),
         "Config": iter([tag("pre", _quoted(folder.path / CONFIG), class_="scroll")]),
@@ -91,7 +91,7 @@ def _constraints(answer: Answer) -> Iterator[Content]:
     yield note(f"An inequality must be at most 0 and an equality must be 0, within tol_con = {tolerance:g}.{cut}")
 
 
-def _convergence(history: History) -> Iterator[Content]:
+def _convergence(history: History, constrained: bool) -> Iterator[Content]:
     if not len(history.x):
         yield note("No generation has ended yet.")
         return
@@ -99,9 +99,9 @@ def _convergence(history: History) -> Iterator[Content]:
     gaps = history.gaps()
     if len(steps := np.unique(gaps[gaps > 0])) > 2 and steps[0] < abs(history.best[-1]) / 100:  # too fine to see
         panels.append(convergence.remaining)
-    if history.violated:
+    if constrained:
         panels.append(convergence.violation)
-    violation = ", the constraint violation of the best point" * history.violated
+    violation = ", the constraint violation of the best point" * constrained
     phases = listing([label(phase) for phase in history.phases], 8)
     description = f"The best value, the mean of each generation{violation}, and the phases: {phases}."
     yield picture(lambda figure: convergence.draw(figure, history, *panels), description)
