@@ -1,25 +1,31 @@
 """Checks that span several settings."""
 
 import math
-import re
+
+import numpy as np
 
 from psocli.config.options import Options
 from psocli.config.problem import MAX_VARIABLES, Problem, Vector, spread
 from psocli.errors import ConfigError
 
-MAX_SWARM_NUMBERS = 100_000_000  # particles times variables; the swarm holds about ten arrays of this size
+MAX_SWARM_NUMBERS = 25_000_000  # particles times variables; the swarm holds about ten arrays of this size, 2 GB
+USUAL_POPULATION = 40  # about what `auto` and `swarm` start with
 MAX_WORKERS = 1024
 LARGEST = 1e300  # leaves room for sums and differences of positions
-TABLES = ("initial_population", "initial_velocities", "pop_init_best")
 
 
-def check(problem: Problem, options: Options) -> None:
-    _objective(problem, options)
-    _size(problem, options)
-    _ranges(problem, options)
+def check_problem(problem: Problem, given: Options) -> None:
+    """What must hold before start points can be read."""
+    _objective(problem, given)
+    _size(problem)
+    _ranges(problem, given)
     _linear(problem, "aineq", "bineq")
     _linear(problem, "aeq", "beq")
-    _start_points(problem, options)
+
+
+def check_options(problem: Problem, options: Options) -> None:
+    """What depends on the algorithm's defaults."""
+    _memory(problem, options)
     _search(problem, options)
 
 
@@ -40,21 +46,37 @@ def _objective(problem: Problem, options: Options) -> None:
         raise ConfigError(f"is above the limit of {MAX_WORKERS}. Use a `scheduler`.", "options", "workers")
 
 
-def _size(problem: Problem, options: Options) -> None:
+def _size(problem: Problem) -> None:
     for name in ("nvars", "lb", "ub"):
         if problem.variables and getattr(problem, name) is not None:
             raise ConfigError("cannot stand beside `variables`. Keep one of the two.", "problem", name)
-    for name in problem.variables:
-        if not name.strip() or re.search(r"[{}\0]", name):
-            raise ConfigError("needs a name without braces.", "problem", "variables", name)
     if not problem.size:
         raise ConfigError("needs `nvars`, bounds given as lists, or `variables`.", "problem")
     if problem.size > MAX_VARIABLES:
-        raise ConfigError(f"is above the limit of {MAX_VARIABLES:,} variables.", "problem", "nvars")
-    if (options.population_size or 1) * problem.size > MAX_SWARM_NUMBERS:
+        raise ConfigError(f"is above the limit of {MAX_VARIABLES:,} variables. Use fewer.", *_size_key(problem))
+
+
+def _size_key(problem: Problem) -> tuple[str, str]:
+    """The setting that gives the number of variables."""
+    bound = "lb" if isinstance(problem.lb, list) and len(problem.lb) == problem.size else "ub"
+    return "problem", "variables" if problem.variables else "nvars" if problem.nvars else bound
+
+
+def _memory(problem: Problem, options: Options) -> None:
+    tables = (options.initial_population, options.initial_velocities, options.pop_init_best)
+    particles = options.population_size or max(USUAL_POPULATION, *(len(table or ()) for table in tables))
+    most = MAX_SWARM_NUMBERS // problem.size
+    if particles > most:
         raise ConfigError(
-            f"times {problem.size:,} variables is above the limit of {MAX_SWARM_NUMBERS:,}. Use fewer particles.",
-            *("options", "population_size"),
+            f"{particles:,} particles times {problem.size:,} variables is above the limit of {MAX_SWARM_NUMBERS:,}. "
+            f"Set population_size to at most {most:,}.",
+            *(("options", "population_size") if options.population_size else _size_key(problem)),
+        )
+    if options.algorithm == "tabu" and options.tabu_neighbours * particles > most:
+        raise ConfigError(
+            f"times {particles:,} particles and {problem.size:,} variables is above the limit of "
+            f"{MAX_SWARM_NUMBERS:,}. Set it to at most {most // particles:,}.",
+            *("options", "tabu_neighbours"),
         )
 
 
@@ -70,22 +92,32 @@ def _ranges(problem: Problem, options: Options) -> None:
         _vector(getattr(problem, name), problem.size, "problem", name)
     key = ("options", "pop_init_range")
     starts = [_vector(end, problem.size, *key) for end in options.pop_init_range or ()]
-    for index, (name, low, high) in enumerate(zip(problem.names, *problem.bounds(), strict=True)):
-        place = ("problem", "variables", name) if problem.variables else ("problem", "lb")
-        if low > high or low > LARGEST or high < -LARGEST:
-            raise ConfigError(f"leaves {name} no value: from {low:g} up to {high:g}. Check lb and ub.", *place)
-        if not starts:
-            if max(-low, high) > LARGEST:
-                raise ConfigError(
-                    f"{name} has no finite range to start in. Give finite `lb` and `ub`, "
-                    "or the option `pop_init_range: [low, high]`.",
-                    *(place if problem.variables or low < -LARGEST else ("problem", "ub")),
-                )
-            continue
-        first, last = max(starts[0][index], low), min(starts[1][index], high)
-        if low < high and not -LARGEST <= first < last <= LARGEST:
+    lower, upper = (np.array(bound) for bound in problem.bounds())
+
+    def first(faulty: np.ndarray, bound: str) -> tuple[str, float, float, tuple[str, ...]]:
+        index = int(faulty.argmax())
+        name = problem.names[index]
+        place = ("problem", "variables", name) if problem.variables else ("problem", bound)
+        return name, lower[index], upper[index], place
+
+    if (empty := (lower > upper) | (lower > LARGEST) | (upper < -LARGEST)).any():
+        name, low, high, place = first(empty, "lb")
+        raise ConfigError(f"leaves {name} no value: from {low:g} up to {high:g}. Check lb and ub.", *place)
+    if starts:
+        begin, end = np.maximum(starts[0], lower), np.minimum(starts[1], upper)
+        if (outside := (lower < upper) & ((begin < -LARGEST) | (begin >= end) | (end > LARGEST))).any():
+            name, low, high, _ = first(outside, "lb")
             raise ConfigError(
                 f"must be [low, high], finite, and overlap the bounds of {name} ({low:g} to {high:g}).", *key
+            )
+        return
+    for bound, endless in (("lb", lower < -LARGEST), ("ub", upper > LARGEST)):
+        if endless.any():
+            name, _, _, place = first(endless, bound)
+            raise ConfigError(
+                f"{name} has no finite range to start in. Give finite bounds, "
+                "or the option `pop_init_range: [low, high]`.",
+                *place,
             )
 
 
@@ -107,38 +139,6 @@ def _linear(problem: Problem, left: str, right: str) -> None:
     for index, (name, variable) in enumerate(problem.variables.items()):
         if not variable.numeric and any(row[index] for row in matrix):
             raise ConfigError(f"multiplies {name}, whose choices are words. Put 0 there.", "problem", left)
-
-
-def _start_points(problem: Problem, options: Options) -> None:
-    # A swarm recovered under `penalize` may have particles in flight outside the bounds.
-    in_flight = options.boundary_method == "penalize" and options.initial_velocities is not None
-    bounds = problem.bounds()
-    for table in TABLES:
-        rows = getattr(options, table) or []
-        if rows and len(rows[0]) != problem.size:
-            raise ConfigError(
-                f"has {len(rows[0])} columns, and needs one for each of the {problem.size} variables.",
-                *("options", table),
-            )
-        if len(rows) > (options.population_size or len(rows)):
-            raise ConfigError(
-                f"has {len(rows)} rows for {options.population_size} particles. Raise population_size.",
-                *("options", table),
-            )
-        if table != "initial_velocities" and not (table == "initial_population" and in_flight):
-            for index, row in enumerate(rows):
-                _start_point(problem, row, bounds, "options", table, index)
-
-
-def _start_point(problem: Problem, row: list[float], bounds: tuple[list[float], list[float]], *key: str | int) -> None:
-    for name, value, low, high in zip(problem.names, row, *bounds, strict=True):
-        variable = problem.variables.get(name)
-        if variable and variable.choices and value not in variable.levels:
-            raise ConfigError(f"{name} = {value:g} is not one of its choices, {variable.choices}.", *key)
-        if variable and variable.type == "int" and not value.is_integer():
-            raise ConfigError(f"{name} = {value:g} must be a whole number.", *key)
-        if not low <= value <= high:
-            raise ConfigError(f"{name} = {value!r} must lie within its bounds, {low:g} to {high:g}.", *key)
 
 
 def _search(problem: Problem, options: Options) -> None:

@@ -1,90 +1,43 @@
 """The types that settings are declared with. Each reads a value the way people write it."""
 
-import difflib
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, model_validator
-from pydantic_core import core_schema
 
+from psocli.config.names import fold as fold
+from psocli.config.names import fold_key as fold_key
+from psocli.config.names import nearest
+from psocli.config.names import suggest as suggest
+from psocli.config.section import Kind as Kind
+from psocli.config.section import Section as Section
+from psocli.config.section import under
 from psocli.errors import ConfigError
 
-ALIASES = {"fitnessfcn": "fitness", "a": "aineq", "b": "bineq"}
-NUMBER = re.compile(r"[-+]?((\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d+)?|\.?(?i:inf|infinity))", re.ASCII)
+MAX_NUMBERS = 2_000_000  # in one matrix or table
+_NUMERAL = re.compile(r"[-+]?((\d++(_\d++)*+(\.\d*+)?|\.\d++)([eE][-+]?\d++)?|\.?(?i:inf|infinity))", re.ASCII)
+_MINUS = str.maketrans("\u2212\u2013", "--")  # as typeset, and as a word processor corrects it
 
 
-def fold(name: object) -> str:
-    """Keys and named values match without regard to case, `_` or `-`."""
-    return re.sub(r"[-_\s]", "", str(name)).lower()
-
-
-def fold_key(name: object) -> str:
-    return ALIASES.get(fold(name), fold(name))
-
-
-def suggest(word: object, names: Iterable[str]) -> str:
-    """A sentence that offers the valid name nearest to `word`."""
-    by_fold = {fold(name): name for name in names}
-    close = difflib.get_close_matches(fold(word), by_fold, n=1, cutoff=0.6 if len(by_fold) <= 16 else 0)
-    return f"Did you mean {by_fold[close[0]]}?" if close else f"Choose from {', '.join(by_fold.values())}."
-
-
-class Section(BaseModel):
-    """A mapping of settings. An empty value is the same as leaving its key out."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-    @classmethod
-    def spell(cls, data: Any) -> dict[str, Any]:
-        """`data` under the declared names."""
-        if not isinstance(data, Mapping):
-            raise ConfigError("must be a mapping of `key: value` lines. Check the colons and the indentation.")
-        names = {fold(name): name for name in cls.model_fields}
-        spelled: dict[str, Any] = {}
-        for key, value in data.items():
-            name = names.get(fold_key(key))
-            if name is None:
-                raise ConfigError(f"unknown key. {cls.advise(key)}", str(key))
-            if name in spelled:
-                raise ConfigError(f"repeats {name}. Keep one of the two.", str(key))
-            spelled[name] = value
-        return {name: value for name, value in spelled.items() if value is not None}
-
-    @classmethod
-    def advise(cls, key: object) -> str:
-        return suggest(key, cls.model_fields)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spell(cls, data: Any) -> Any:
-        return data if isinstance(data, cls) else cls.spell(data)
-
-
-@dataclass(frozen=True, eq=False)
-class Kind:
-    """A type of setting: its name in the reference, its parser and its JSON Schema."""
-
-    label: str
-    parse: Callable[[Any], Any]
-    schema: dict[str, Any]
-
-    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
-        return core_schema.no_info_plain_validator_function(self.parse)
-
-    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
-        return dict(self.schema)
+def read_number(text: str) -> float | None:
+    text = text if text.isascii() else text.translate(_MINUS)
+    return float(text.lower().replace(".inf", "inf")) if _NUMERAL.fullmatch(text) else None
 
 
 def to_number(value: Any) -> float:
-    if isinstance(value, str) and NUMBER.fullmatch(value.strip()):
-        return float(value.lower().replace(".inf", "inf"))
+    if type(value) is float and not math.isnan(value):
+        return value
+    if isinstance(value, str):
+        if (result := read_number(value.strip())) is not None:
+            return result
+        if re.fullmatch(r"[-+.\d][-+.\deE]*+([,;\s]++[-+.\deE]++)++", value):
+            raise ConfigError("must be a number with a decimal point. A list needs brackets and commas: [1.5, 2].")
+    value = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with suppress(OverflowError):
             if not math.isnan(value):
@@ -92,9 +45,15 @@ def to_number(value: Any) -> float:
     raise ConfigError("must be a number, such as 2, 0.5 or 1e-6.")
 
 
-# YAML 1.1 editors see `1e-6` and `inf` as text, so the schema lets such text pass.
-_NUMBER_TEXT = {"type": "string", "pattern": r"^[-+]?([0-9.]+([eE][-+]?[0-9]+)?|\.?[iI]nf)$"}
-_NUMBER = {"anyOf": [{"type": "number"}, _NUMBER_TEXT]}
+def refuse_grouped(value: Any) -> None:
+    """For a whole number, `10.000` may as well be ten thousand."""
+    if isinstance(value, str) and re.fullmatch(r"[-+]?[1-9]\d{0,2}\.000", value):
+        raise ConfigError(f"the point is ambiguous. Write {value[:-4]} or {value.replace('.', '')}.")
+
+
+# Editors see `inf` as text, and those of YAML 1.1 `1e-6` too, so the schema lets such text pass.
+NUMBER_TEXT = {"type": "string", "pattern": r"^[-+]?([0-9._]+([eE][-+]?[0-9]+)?|\.?([iI]nf(inity)?|INF))$"}
+_NUMBER = {"anyOf": [{"type": "number"}, NUMBER_TEXT]}
 _NUMBERS = {"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]}
 
 
@@ -108,13 +67,17 @@ def number(low: float = -math.inf, *, strict: bool = False, endless: bool = Fals
             raise ConfigError(f"must be a {'' if endless else 'finite '}{label}.")
         return result
 
-    return Kind(label + (", or inf" if endless and low > -math.inf else ""), parse, _NUMBER)
+    if low == -math.inf:
+        return Kind(label, parse, _NUMBER)
+    bounded = {"type": "number", "exclusiveMinimum" if strict else "minimum": low}
+    return Kind(label + (", or inf" if endless else ""), parse, {"anyOf": [bounded, NUMBER_TEXT]})
 
 
 def whole(low: int, *, endless: bool = False) -> Kind:
     label = f"whole number >= {low}" + (", or inf" if endless else "")
 
     def parse(value: Any) -> int | float:
+        refuse_grouped(value)
         if isinstance(value, str) and re.fullmatch(r"[0-9]{1,40}", value.strip()):
             value = int(value)
         exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
@@ -128,7 +91,7 @@ def whole(low: int, *, endless: bool = False) -> Kind:
             raise ConfigError(f"must be a {label}.")
         return int(result)
 
-    return Kind(label, parse, {"anyOf": [{"type": "integer", "minimum": low}, _NUMBER_TEXT]})
+    return Kind(label, parse, {"anyOf": [{"type": "integer", "minimum": low}, NUMBER_TEXT]})
 
 
 def choice(*names: str, **aliases: str) -> Kind:
@@ -136,12 +99,11 @@ def choice(*names: str, **aliases: str) -> Kind:
 
     def parse(value: Any) -> str:
         if fold(value) not in by_fold:
-            hint = suggest(value, names)
-            listing = f"must be one of {', '.join(names)}."
-            raise ConfigError(f"{listing} {hint}" if hint.endswith("?") else listing)
+            hint = f" Did you mean {close}?" if (close := nearest(value, names, 0.6)) else ""
+            raise ConfigError(f"must be one of {', '.join(names)}.{hint}")
         return by_fold[fold(value)]
 
-    return Kind(" | ".join(names), parse, {"enum": list(names)})
+    return Kind(" | ".join(names), parse, {"enum": [*names, *aliases]})
 
 
 def _to_switch(value: Any) -> bool:
@@ -156,10 +118,30 @@ def _to_text(value: Any) -> str:
     return str(value)
 
 
+def _to_file(value: Any) -> str:
+    if re.search(r"[\x00-\x1f\x85\u2028\u2029]", str(value)):
+        raise ConfigError("holds a control character. In double quotes a backslash starts one: use single quotes.")
+    return _to_text(value)
+
+
 def as_list(value: Any) -> list[Any] | None:
-    if isinstance(value, np.ndarray):
-        return value.tolist() if value.ndim else None
-    return list(value) if isinstance(value, list | tuple | range) else None
+    """A new list of the items, if `value` is any kind of sequence or array."""
+    if isinstance(value, list | tuple | range):
+        return list(value)
+    if hasattr(value, "toarray") or hasattr(value, "__array__"):
+        array = value.toarray() if hasattr(value, "toarray") else np.asarray(value)
+        return array.tolist() if array.ndim else None
+    return None
+
+
+def refuse_large(matrix: Any) -> None:
+    """Before a sparse matrix is made dense, or an array into lists."""
+    if isinstance(matrix, list | tuple):
+        count = sum(len(row) if isinstance(row, list | tuple | dict) else getattr(row, "size", 1) for row in matrix)
+    else:
+        count = math.prod(getattr(matrix, "shape", ()))
+    if count > MAX_NUMBERS:
+        raise ConfigError(f"has {count:,} numbers, above the limit of {MAX_NUMBERS:,}. Use fewer rows.")
 
 
 def each(parse: Callable[[Any], Any], items: list[Any]) -> list[Any]:
@@ -169,7 +151,7 @@ def each(parse: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         try:
             parsed.append(parse(item))
         except ConfigError as error:
-            raise ConfigError(str(error), index, *error.key) from None
+            raise under(error, index) from None
     return parsed
 
 
@@ -192,7 +174,8 @@ def _to_vector(value: Any) -> float | list[float] | None:
 
 
 def _to_matrix(value: Any) -> list[list[float]] | None:
-    rows = as_list(value.toarray() if hasattr(value, "toarray") else value)
+    refuse_large(value)
+    rows = as_list(value)
     if rows is None:
         raise ConfigError("must be a list of rows, such as [[1, -1], [0, 2]].")
     entries = listed(number(), "").parse
@@ -214,19 +197,21 @@ def function(*names: str, **aliases: str) -> Kind:
         if callable(value):
             return value
         source, _, name = str(value).rpartition(":")
-        if isinstance(value, str) and source and all(part.isidentifier() for part in name.strip().split(".")):
-            return f"{source.strip()}:{name.strip()}"
+        if isinstance(value, str) and source.strip() and all(part.isidentifier() for part in name.strip().split(".")):
+            return f"{_to_file(source.strip())}:{name.strip()}"
         try:
             return built_in.parse(value)
         except ConfigError:
             others = f", or one of {', '.join(names)}" if names else ""
-            raise ConfigError(f"must be file.py:function or package.module:function{others}.") from None
+            hint = f" Did you mean {close}?" if (close := nearest(value, [*names, *aliases], 0.6)) else ""
+            raise ConfigError(f"must be file.py:function or package.module:function{others}.{hint}") from None
 
     reference = {"type": "string", "pattern": ":"}
     return Kind(label, parse, {"anyOf": [built_in.schema, reference]} if names else reference)
 
 
-SWITCH = Kind("true | false", _to_switch, {"enum": [True, False, "on", "off"]})
+SWITCH = Kind("true | false", _to_switch, {"enum": [True, False, "on", "off", "yes", "no"]})
 TEXT = Kind("text", _to_text, {"type": "string"})
+FILE = Kind("file", _to_file, TEXT.schema)
 VECTOR = Kind("number, or one for each variable", _to_vector, _NUMBERS)
 MATRIX = Kind("list of rows", _to_matrix, {"type": "array", "items": _NUMBERS})

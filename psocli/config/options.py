@@ -4,36 +4,54 @@ from collections.abc import Callable
 from math import inf
 from typing import Annotated, Any
 
-from pydantic import Field
-
 from psocli.config import fields as f
 from psocli.config.inertia import INERTIA, Constant, Inertia
+from psocli.config.names import fold, fold_key
+from psocli.config.section import Kind, Section, setting
 from psocli.errors import ConfigError
 
 Function = str | Callable[..., Any]
 Rows = list[list[float]]
 
 LOCAL_METHODS = ("slsqp", "nelder-mead", "powell", "l-bfgs-b", "tnc", "cobyla", "cobyqa", "trust-constr")
-TABLE = f.Kind("list of rows, or a CSV file", f.MATRIX.parse, {"anyOf": [f.MATRIX.schema, f.TEXT.schema]})
+# What a table's rows mean depends on the problem, so `starts.py` reads those that the user gives.
+TABLE = Kind("list of rows, or a CSV file", f.MATRIX.parse, {"type": ["array", "object", "string"]})
+
+# What other optimizers call our options. These are offered in an error, not accepted.
+_ELSEWHERE = {
+    "population_size": "swarmsize nparticles numparticles particles popsize npop",
+    "generations": "maxiter maxiterations iters iterations ngen maxgenerations",
+    "max_evaluations": "maxfev maxfun maxfunevals maxfunctionevaluations budget",
+    "time_limit": "maxtime",
+    "fitness_limit": "objectivelimit target",
+    "stall_gen_limit": "maxstalliterations patience",
+    "tol_fun": "tol ftol functiontolerance",
+    "inertia": "w omega inertiarange",
+    "cognitive_attraction": "c1 phip selfadjustmentweight",
+    "social_attraction": "c2 phig socialadjustmentweight",
+    "velocity_limit": "vmax velocityclamp",
+    "initial_population": "x0 initpos initialswarmmatrix initialpoints",
+    "workers": "njobs nprocesses processes useparallel",
+    "seed": "rng randomstate",
+    "algorithm": "method",
+    "display": "disp verbose",
+    "output_fcns": "callback",
+}
 
 
 def _to_range(value: Any) -> list[Any]:
     ends = f.as_list(value)
-    if ends is None or len(ends) != 2:
+    if ends is None or len(ends) != 2 or any(f.as_list(end) == [] for end in ends):
         raise ConfigError("must be [low, high], each one number or a list with one for each variable.")
     return f.each(f.VECTOR.parse, ends)
 
 
-RANGE = f.Kind("[low, high]", _to_range, {**f.MATRIX.schema, "minItems": 2, "maxItems": 2})
+RANGE = Kind("[low, high]", _to_range, {**f.MATRIX.schema, "minItems": 2, "maxItems": 2})
 ALGORITHM = f.choice("auto", "swarm", "ebbesen", "classic", "tabu", "mmd", "msa")
 SECONDS = f.number(0, strict=True, endless=True)
 
 
-def setting(default: Any, meaning: str) -> Any:
-    return Field(default, description=meaning)
-
-
-class Options(f.Section):
+class Options(Section):
     """The defaults here are the general ones; `algorithms.py` lays each algorithm's own over them."""
 
     algorithm: Annotated[str, ALGORITHM] = setting("auto", "The search method. It only sets defaults.")
@@ -83,7 +101,7 @@ class Options(f.Section):
     initial_generation: Annotated[int, f.whole(0)] = setting(0, "The number of the first generation.")
 
     inertia: Annotated[Inertia, INERTIA] = setting(
-        Constant.model_construct(),
+        Constant(),
         "The share of its velocity that a particle keeps. With parameters: `{kind: linear, start: 0.9}`.",
     )
     cognitive_attraction: Annotated[float, f.number(0)] = setting(1.49618, "Pull towards the personal best.")
@@ -125,7 +143,7 @@ class Options(f.Section):
         False, "The fitness takes one point in each row and returns one value for each."
     )
     workers: Annotated[int | None, f.whole(1)] = setting(
-        None, "Local processes that evaluate. When absent, the function runs in the main process."
+        None, "Local processes that evaluate. By default none, or one if failures are retried, skipped or timed out."
     )
     scheduler: Annotated[str | None, f.TEXT] = setting(None, "The address of a Dask scheduler, or its scheduler file.")
     on_error: Annotated[str, f.choice("stop", "skip")] = setting(
@@ -142,8 +160,8 @@ class Options(f.Section):
         True, "Keep every point in evaluations.csv. Off by default when `vectorized`."
     )
 
-    display: Annotated[str, f.choice("iter", "final", "off", false="off", none="off")] = setting(
-        "iter", "Show progress and the result, the result alone, or nothing. From Python the default is off."
+    display: Annotated[str, f.choice("iter", "final", "off", false="off", none="off", true="iter", on="iter")] = (
+        setting("iter", "Show progress and the result, the result alone, or nothing. From Python the default is off.")
     )
     output_fcns: Annotated[list[Function], f.listed(f.function(), "list of file.py:function")] = setting(
         [], "Called as `fn(options, state, flag)` at the start, after each generation and at the end."
@@ -160,9 +178,12 @@ class Options(f.Section):
     def advise(cls, key: object) -> str:
         from psocli.config.problem import Problem
 
-        if f.fold_key(key) in map(f.fold, Problem.model_fields):
+        if fold_key(key) in map(fold, Problem.model_fields):
             return f"It belongs to the problem: put it under `problem:`, or use --set problem.{key}=..."
-        return super().advise(key)
+        for name, others in _ELSEWHERE.items():
+            if fold(key) in others.split():
+                return f"Did you mean {name}?"
+        return f"{super().advise(key)} `pso options` lists them all."
 
     @property
     def has_budget(self) -> bool:

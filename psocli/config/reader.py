@@ -1,161 +1,151 @@
 """YAML text to plain data, with the line of every key.
 
-We build the data from the parser's events, so no tag constructs anything, the limits bite before memory
-is taken, and scalars follow YAML 1.2: `1e-6` is a number, `010` is ten and `off` is a word.
+Scalars follow YAML 1.2: `1e-6` is a number, `010` is ten and `off` is a word. What could mean two things is refused.
 """
 
+import math
 import re
-from collections.abc import Iterator
 from typing import Any
 
-import yaml
-
-from psocli.config.fields import NUMBER, fold_key, to_number
+from psocli.config.fields import read_number
+from psocli.config.names import fold_key
+from psocli.config.options import Options
+from psocli.config.syntax import Collection, Fault, Node, Quoted, compose
 from psocli.errors import ConfigError, Key
 
-MAX_DEPTH = 50
-MAX_VALUES = 2_000_000  # with aliases expanded
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan": math.nan}
 
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
-_VERBATIM = {("problem", "command"), ("problem", "templates"), ("problem", "resultfile")}
+_ARGS, _VARIABLES = ("problem", "args"), ("problem", "variables")
+_COMMAND = ("problem", "command")
+_VERBATIM = {_COMMAND, ("problem", "templates"), ("problem", "resultfile"), ("problem", "configdir")}
+_TYPED = {("problem", "nvars"), *(("options", fold_key(name)) for name in Options.model_fields)}
+_INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
+_SEPARATED = re.compile(
+    r"[-+\u2212]?(\d++(\.\d{3})*+(,\d++)++(\.\d+)?([eE][-+]?\d+)?|\d{1,3}([\s'\u2019]\d{3})++([.,]\d+)?)"
+)
+_PLAINLY = "Write a number with a decimal point and no separators"
+
+
+def child(key: Key, name: str | int) -> Key:
+    """The folded key of `name` under the folded `key`. Variables and arguments keep the user's own spelling."""
+    own = key[:2] == _ARGS or key == _VARIABLES
+    return (*key, name if own or isinstance(name, int) else fold_key(name))
 
 
 def folded(key: Key) -> Key:
-    return tuple(part if isinstance(part, int) else fold_key(part) for part in key)
+    result: Key = ()
+    for part in key:
+        result = child(result, part)
+    return result
 
 
-def parse(text: str, name: str, root: Key = ()) -> tuple[Any, dict[Key, int]]:
-    """The data in `text`, and the line of each folded key. `root` is the key that the text belongs to."""
-    builder = _Builder(yaml.parse(_untab(text, name), _LOADER), name)
+def dotted(key: Key) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part!s:.100}" for part in key).removeprefix(".")
+
+
+def parse(text: str, name: str, root: Key = (), *, guessed: bool = False) -> tuple[Any, dict[Key, int]]:
+    """The data in `text`, and the line of each folded key.
+
+    `name` is that of its file, or of the flag that gives it to the key `root`. Its encoding may be `guessed`.
+    """
+    reader = _Reader(guessed)
     try:
-        return builder.document(folded(root)), builder.lines
-    except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        line = mark.line + 1 if mark else 1
-        shown = "".join(text.split("\n")[line - 1 : line]).strip()[:100]
-        raise ConfigError(
-            f"{name}:{line}: not valid YAML: {error.problem} in `{shown}`. {_syntax_hint(shown)}"
-        ) from None
-    except (yaml.YAMLError, UnicodeError) as error:
-        reason = getattr(error, "reason", error)
-        raise ConfigError(f"{name}: not valid YAML: {reason}. Save it as plain text in UTF-8.") from None
+        return reader.value(compose(text, len(root)), folded(root), root, 1), reader.lines
+    except Fault as fault:
+        raise ConfigError(f"{name}: {fault}" if root else f"{name}:{fault.line}: {fault}") from None
 
 
-def _syntax_hint(line: str) -> str:
-    if "\\" in line:
-        return "Inside double quotes a backslash starts an escape: use single quotes or forward slashes."
-    if "{{" in line:
-        return 'Put a placeholder in quotes: "{{name}}".'
-    return "Check the indentation, the space after each colon, and that brackets and quotes are closed."
+class _Reader:
+    """Each value is read under its folded `key`; `path` is the same as the user spelled it."""
 
-
-def _untab(text: str, name: str) -> str:
-    """YAML forbids indenting with tabs, but their meaning is plain unless they are mixed with spaces."""
-    tabbed = re.search(r"^ *\t[ \t]*[^#\s]", text, re.MULTILINE)
-    if tabbed and re.search(r"^ [ \t]*[^#\s]", text, re.MULTILINE) and not text.lstrip().startswith("{"):
-        line = text.count("\n", 0, tabbed.start()) + 1
-        raise ConfigError(f"{name}:{line}: tabs and spaces are mixed in the indentation. Use spaces only.")
-    return re.sub(r"^[ \t]+", lambda match: match[0].replace("\t", "  "), text, flags=re.MULTILINE)
-
-
-class _Builder:
-    def __init__(self, events: Iterator[Any], name: str) -> None:
-        self.events = events
-        self.name = name
+    def __init__(self, guessed: bool) -> None:
+        self.guessed = guessed
         self.lines: dict[Key, int] = {}
-        self.anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size and its depth
-        self.values = 0
-        self.deepest = 0
 
-    def refuse(self, event: Any, message: str) -> ConfigError:
-        return ConfigError(f"{self.name}:{event.start_mark.line + 1}: {message}")
-
-    def document(self, root: Key) -> Any:
-        data = None
-        for event in self.events:
-            if isinstance(event, yaml.DocumentStartEvent):
-                value = self.node(next(self.events), root)
-                if data is not None and value is not None:
-                    raise self.refuse(event, "a second YAML document starts here. Remove the `---` line.")
-                data = data if value is None else value
-        return data
-
-    def node(self, event: Any, key: Key) -> Any:
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
-                raise self.refuse(event, f"*{event.anchor} needs a complete &{event.anchor} above it.")
-            value, size, depth = self.anchors[str(event.anchor)]
-            self.count(event, size, len(key) + depth)
-            return value
-        if event.tag and event.tag not in _CORE_TAGS:
-            raise self.refuse(event, f"the YAML tag {event.tag} is not supported. Write a plain value.")
-        before, deepest, self.deepest = self.values, self.deepest, 0
-        self.count(event, 1, len(key))
-        if isinstance(event, yaml.ScalarEvent):
-            value = self.scalar(event, key)
-        else:
-            value = self.sequence(key) if isinstance(event, yaml.SequenceStartEvent) else self.mapping(key)
-        if event.anchor:
-            self.anchors[event.anchor] = value, self.values - before, self.deepest - len(key)
-        self.deepest = max(self.deepest, deepest)
-        return value
-
-    def count(self, event: Any, size: int, depth: int) -> None:
-        self.values += size
-        self.deepest = max(self.deepest, depth)
-        if depth > MAX_DEPTH:
-            raise self.refuse(event, f"nested deeper than the limit of {MAX_DEPTH} levels.")
-        if self.values > MAX_VALUES:
-            raise self.refuse(event, f"more than the limit of {MAX_VALUES:,} values, with aliases expanded.")
-
-    def scalar(self, event: Any, key: Key) -> Any:
-        text = event.value
-        if (event.style and not event.tag) or event.tag == "tag:yaml.org,2002:str":
-            return text
-        if text.startswith(tuple("\u201c\u201d\u201e\u2018\u2019")):
-            raise self.refuse(event, f"{text} has curly quotes. Use straight ones, or none.")
-        if key[:2] in _VERBATIM and (len(key) > 2 or text.lower() not in ("", "~", "null")):
-            return text
-        if text.lower() in _WORDS:
-            return _WORDS[text.lower()]
-        if re.fullmatch(r"[-+]?[0-9]+(,[0-9]+)+([eE][-+]?[0-9]+)?", text):
-            raise self.refuse(
-                event,
-                f"{key[-1] if key else 'value'} = {text}: the comma is ambiguous. Write a number with a decimal "
-                "point and no separators, a list in [brackets], or text in quotes.",
+    def value(self, node: Node, key: Key, path: Key, line: int) -> Any:
+        if not isinstance(node, Collection):
+            return self.scalar(node, key, path, line)
+        if node.comma:
+            raise Fault(
+                line,
+                f"{dotted(path)} holds {node.comma}: the comma is ambiguous. {_PLAINLY}, "
+                "and put a space after every comma between two items.",
             )
-        if not NUMBER.fullmatch(text):
-            return text
-        return int(text) if re.fullmatch(r"[-+]?[0-9_]{1,40}", text) else to_number(text)
-
-    def sequence(self, key: Key) -> list[Any]:
-        items: list[Any] = []
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
-                self.lines[(*key, len(items))] = event.start_mark.line + 1
-            items.append(self.node(event, (*key, len(items))))
+        if node.is_mapping:
+            return self.mapping(node, key, path)
+        items = []
+        for index, (item, own_line) in enumerate(zip(node.items, node.lines, strict=True)):
+            if own_line != line and (isinstance(item, Collection) or len(node.items) <= 10_000):
+                self.lines[(*key, index)] = own_line
+            items.append(self.value(item, (*key, index), (*path, index), own_line))
         return items
 
-    def mapping(self, key: Key) -> dict[str, Any]:
-        own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
-        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self.refuse(event, 'a key must be a word. A placeholder needs quotes: "{{name}}".')
-            name, path = event.value, (*key, fold_key(event.value))
-            value = self.node(next(self.events), path)
-            if name == "<<":
-                for source in reversed(value) if isinstance(value, list) else [value]:
-                    if not isinstance(source, dict):
-                        raise self.refuse(event, "`<<` merges mappings only.")
-                    merged |= source
-            elif name in own:
-                raise self.refuse(
-                    event, f"{name} = {value!r:.60}: repeats the key on line {self.lines[path]}. Keep one."
+    def scalar(self, text: str, key: Key, path: Key, line: int) -> Any:
+        if self.guessed:
+            self.refuse_guess(text, key, path, line)
+        if isinstance(text, Quoted) or (key[:2] in _VERBATIM and (key[2:] or text.lower() not in ("", "~", "null"))):
+            return str(text)
+        if _INTEGER.fullmatch(text):
+            return int(text)
+        if (number := read_number(text)) is not None:
+            if text.endswith(".000") and (key in _TYPED or (key[:2] == _VARIABLES and len(key) == 4)):
+                return text  # 10.000 is ten as a real number, but ambiguous as a count: the setting's type decides
+            digits = text.replace("_", "").replace("\u2212", "-")
+            return int(digits) if _INTEGER.fullmatch(digits) else number
+        if _SEPARATED.fullmatch(text):
+            mark = "comma" if "," in text else "separator"
+            raise Fault(
+                line,
+                f"{dotted(path)} = {text:.100}: the {mark} is ambiguous. {_PLAINLY}, "
+                "a list in [brackets], or text in quotes.",
+            )
+        return _WORDS.get(text.lower(), text)
+
+    def refuse_guess(self, text: str, key: Key, path: Key, line: int) -> None:
+        """A wrong guess at a file name shows itself, but this text would be passed on unnoticed."""
+        if key[:2] in (_ARGS, _VARIABLES, _COMMAND) and not text.isascii() and read_number(text) is None:
+            raise Fault(
+                line,
+                f"{dotted(path)}: the file is not in UTF-8, so the letters of {text!r:.100} depend on "
+                "its code page. Save it with the encoding UTF-8.",
+            )
+
+    def mapping(self, node: Collection, key: Key, path: Key) -> dict[Any, Any]:
+        data: dict[Any, Any] = {}
+        for own_key, (name, item, line) in self.entries(node, key, path).items():
+            if self.guessed:
+                self.refuse_guess(name, own_key, path, line)
+            if key or not name.startswith(("x-", ".", "$schema")):  # those hold anchors, or are for editors
+                self.lines[own_key] = line
+                data[str(name)] = self.value(item, own_key, (*path, name), line)
+        names = node.items[::2]
+        if key[:2] == _ARGS and key[2:] and all(type(name) is str and _INTEGER.fullmatch(name) for name in names):
+            numbered = {int(name): item for name, item in data.items()}
+            return numbered if len(numbered) == len(data) else data
+        return data
+
+    def entries(self, node: Collection, key: Key, path: Key) -> dict[Key, tuple[str, Node, int]]:
+        """The name, value and line under each key. An own key wins over a merged one, however either is spelled."""
+        own: dict[Key, tuple[str, Node, int]] = {}
+        merged: dict[Key, tuple[str, Node, int]] = {}
+        for name, item, line in zip(node.items[::2], node.items[1::2], node.lines[::2], strict=True):
+            if isinstance(name, Collection):
+                raise Fault(line, f'{dotted(path)}: a key must be a word. A placeholder needs quotes: "{{{{name}}}}".')
+            if name == "<<" and not isinstance(name, Quoted):
+                for source in item.items if isinstance(item, Collection) and not item.is_mapping else [item]:
+                    if not (isinstance(source, Collection) and source.is_mapping):
+                        raise Fault(line, "`<<` merges mappings only. Name one by its anchor, as in `<<: *base`.")
+                    if source.comma:
+                        self.value(source, key, path, line)  # refuses it
+                    merged |= {k: entry for k, entry in self.entries(source, key, path).items() if k not in merged}
+            elif (own_key := child(key, str(name))) in own:
+                first, _, first_line = own[own_key]
+                shown = "" if isinstance(item, Collection) else f" = {item:.100}"
+                raise Fault(
+                    line, f"{dotted((*path, name))}{shown}: repeats {first} of line {first_line}. Keep one of the two."
                 )
+            elif item == "" and key[:2] == _ARGS and re.fullmatch(r"\w+[:=]\S+", name) and type(name) is str:
+                raise Fault(line, f"{dotted(path)} holds {name}. Write `name: value`, with a space after the colon.")
             else:
-                own[name] = value
-                self.lines[path] = event.start_mark.line + 1  # type: ignore[union-attr]
+                own[own_key] = name, item, line
         return merged | own

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
-
-from psocli.config.fields import fold_key
-from psocli.config.reader import folded, parse
+from psocli.config.names import fold_key
+from psocli.config.reader import child, dotted, folded, parse
+from psocli.config.section import Faults
 from psocli.config.text import read_text
 from psocli.errors import ConfigError, Key
 
@@ -23,50 +22,55 @@ _SHORT.maxstring, _SHORT.maxother, _SHORT.maxlevel = 200, 80, 2
 class Source:
     data: Any
     path: Path | None = None
-    places: dict[Key, str] = field(default_factory=dict)
+    places: dict[Key, str] = field(default_factory=dict)  # by folded key: `file:line`, or the flag that set it
 
     @classmethod
     def read(cls, path: Path) -> "Source":
-        data, lines = parse(read_text(path), str(path))
+        text = read_text(path)
+        data, lines = parse(text.content, str(path), guessed=text.guessed)
         if not isinstance(data, dict):
-            raise ConfigError(f"{path}:1: needs a `problem:` section. `pso init` writes an example.")
+            found = "is empty" if data is None else f"holds {_SHORT.repr(data)}"
+            raise ConfigError(f"{path}:1: {found}, and needs a `problem:` section. `pso init` writes an example.")
         return cls(data, path, {key: f"{path}:{line}" for key, line in lines.items()})
 
     def assign(self, assignment: str, flag: str = "--set") -> None:
         """Applies KEY=VALUE. A bare key is an option."""
         name, equals, text = assignment.partition("=")
-        if not equals or not name.strip():
+        key = tuple(part.strip() for part in name.split("."))
+        if not equals or not all(key):
             raise ConfigError(f"{flag} {assignment}: write KEY=VALUE, as in {flag} generations=500.")
-        key = tuple(name.strip().split("."))
         if fold_key(key[0]) not in ("problem", "options"):
             key = ("options", *key)
-        self.put(key, parse(text, f"{flag} {name}", key)[0], flag)
+        self.put(key, parse(text or "null", f"{flag} {name}", key)[0], flag)
 
     def put(self, key: tuple[str, ...], value: Any, place: str) -> None:
-        self.data = _with(self.data, key, value, 0)
         prefix = folded(key)
+        made = [prefix[:length] for length in range(1, len(key)) if self.get(key[:length]) is None]
+        try:
+            self.data = _with(self.data, key, value, 0)
+        except ConfigError as error:
+            asker = f" for {place} {dotted(key)}" if place else ""
+            raise ConfigError(self.describe(error.key, f"has no keys to set{asker}. Give its whole value.")) from None
         self.places = {k: where for k, where in self.places.items() if k[: len(prefix)] != prefix}
-        self.places[prefix] = place
+        self.places |= dict.fromkeys([*made, prefix], place)
 
     def get(self, key: Key, default: Any = None) -> Any:
         value = self.data
-        for part in key:
+        for depth, part in enumerate(key):
             if isinstance(value, Mapping):
-                names = [name for name in value if fold_key(name) == fold_key(part)]
-                value = value[part if part in value else names[-1]] if names else _ABSENT
-            elif isinstance(value, list) and isinstance(part, int) and part < len(value):
+                value = value.get(_spelling(value, key[:depth], part), _ABSENT)
+            elif isinstance(value, list | tuple) and isinstance(part, int) and part < len(value):
                 value = value[part]
             else:
-                value = _ABSENT
+                return default
         return default if value is _ABSENT else value
 
     def describe(self, key: Key, message: str) -> str:
         known = (self.places.get(folded(key[:length])) for length in range(len(key), 0, -1))
-        place = next((where for where in known if where), str(self.path or ""))
-        name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
-        value = self.get(key, _ABSENT)
+        place = next((where for where in known if where), f"{self.path}:1" if self.path else "")
+        name, value = dotted(key), self.get(key, _ABSENT)
         if value is not _ABSENT and not (len(key) <= 1 and isinstance(value, Mapping)):
-            name += f" = {_SHORT.repr(value)}"
+            name += f" = {_shown(value)}"
         return ": ".join(part for part in (place, name, message) if part)
 
     @contextmanager
@@ -74,28 +78,37 @@ class Source:
         """Gives errors about a key their file, line and value."""
         try:
             yield
-        except ValidationError as invalid:
-            lines = []
-            for item in invalid.errors()[:10]:
-                cause = item.get("ctx", {}).get("error")
-                key = (*root, *item["loc"], *getattr(cause, "key", ()))
-                lines.append(self.describe(key, str(cause or item["msg"])))
-            raise ConfigError("\n".join(lines)) from None
         except ConfigError as error:
             if not error.key and not root:
                 raise
-            raise ConfigError(self.describe((*root, *error.key), str(error))) from None
+            faults = error.faults if isinstance(error, Faults) else [error]
+            raise ConfigError("\n".join(self.describe((*root, *fault.key), str(fault)) for fault in faults)) from None
+
+
+def _shown(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return "(empty)" if value is None else str(value).lower()
+    return _SHORT.repr(value)
+
+
+def _spelling(mapping: Mapping[Any, Any], parent: Key, name: str | int) -> Any:
+    """How `mapping`, which lies at `parent`, spells `name`."""
+    if name in mapping:
+        return name
+    parent = folded(parent)
+    wanted = child(parent, name)
+    return next((other for other in mapping if child(parent, str(other)) == wanted), name)
 
 
 def _with(data: Any, key: tuple[str, ...], value: Any, depth: int) -> Any:
-    """A copy of `data` with `value` at `key`. YAML aliases share objects, so nothing is changed in place."""
+    """A copy of `data` with `value` at `key`. Others may hold `data`, so nothing is changed in place."""
     if depth == len(key):
         return value
-    if isinstance(data, str) and fold_key(key[depth - 1]) == "inertia":
+    if isinstance(data, str) and folded(key[:depth]) == ("options", "inertia"):
         data = {"kind": data}
-    mapping = dict(data) if isinstance(data, Mapping) else {}
-    users_own = (depth >= 2 and fold_key(key[1]) == "args") or (depth == 2 and fold_key(key[1]) == "variables")
-    same = (name for name in mapping if not users_own and fold_key(name) == fold_key(key[depth]))
-    name = next(same, key[depth])
+    if not isinstance(data, Mapping) and data is not None and not (isinstance(data, list) and not data):
+        raise ConfigError("is not a mapping.", *key[:depth])
+    mapping = dict(data or {})
+    name = _spelling(mapping, key[:depth], key[depth])
     mapping[name] = _with(mapping.get(name), key, value, depth + 1)
     return mapping
