@@ -120,7 +120,9 @@ class Answer:
     def facts(self) -> dict[str, str]:
         """The lines that the summary and the report share."""
         state, options, tally = self.state, self.config.options, self.state.tally
-        failed = f"; {tally.failures} failed or gave no number" if tally.failures else "; none failed"
+        failed = "; none failed" if state.finished else ""  # a failure that stops the run is not counted
+        if tally.failures:
+            failed = f"; {tally.failures} failed or gave no number"
         facts = {
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),

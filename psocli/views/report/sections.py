@@ -111,8 +111,10 @@ def _convergence(history: History, constrained: bool) -> Iterator[Content]:
 def _swarm(answer: Answer) -> Iterator[Content]:
     if answer.space.size and answer.state.search.swarm:
         yield picture(lambda figure: swarm.draw(figure, answer.config, answer.state), "The particles of the swarm.")
-        lines = "Each particle is a line across the variables. " * (answer.space.size > 2)
-        yield note(f"{lines}This is the latest swarm; after a restart it may lie far from the best point.")
+        if answer.space.size > 2:
+            yield note("Each particle is a line across the variables.")
+        if answer.config.options.algorithm in ("auto", "swarm"):
+            yield note("This is the latest swarm; after a restart it may lie far from the best point.")
     else:
         yield note("There is no swarm yet." if answer.space.size else "Every variable is fixed.")
 
