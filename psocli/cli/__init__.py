@@ -10,16 +10,25 @@ from psocli.runner import signals
 
 def main() -> None:
     try:
+        _command()
+    except (PsoError, Interrupted) as error:
+        streams.farewell(error)
+        sys.exit(error.exit_code)
+
+
+def _command() -> None:
+    try:
+        streams.open_missing()
         signals.install(streams.farewell)
         from psocli.cli.app import app
 
         app(prog_name="pso")
-    except (PsoError, Interrupted) as error:
-        streams.farewell(error)
-        sys.exit(error.exit_code)
-    except MemoryError:
-        streams.farewell(PsoError("Out of memory. Lower population_size, or ask for more memory."))
-        sys.exit(1)
-    except Exception:
-        streams.farewell(PsoError(f"This is a bug in pso.\n{traceback.format_exc().rstrip()}"))
-        sys.exit(1)
+    except Exception as error:
+        signals.check()  # an import of compiled code turns whatever interrupts it into an error of its own
+        if isinstance(error, PsoError):
+            raise
+        if isinstance(error, MemoryError):
+            raise PsoError("Out of memory. Lower population_size, or ask for more memory.") from None
+        raise PsoError(f"This is a bug in pso.\n{traceback.format_exc().rstrip()}") from None
+    finally:
+        signals.hold()

@@ -4,9 +4,10 @@ from typing import Annotated
 
 import typer
 
-from psocli.cli import shared, streams
+from psocli.cli import compare, shared, streams
 from psocli.config.load import load
 from psocli.session.resuming import edited_origin, lift_default_generations
+from psocli.store.comparison import find_comparison
 from psocli.store.folder import find
 
 EXAMPLE = "pso resume runs/beam --set generations=500"
@@ -25,6 +26,11 @@ def resume(
     force: shared.Force = False,
 ) -> None:
     """Continue a run, or extend a finished one with a larger budget."""
+    if comparison := find_comparison(path):
+        compare.go_on(
+            comparison, assignments, workers=workers, as_json=as_json, quiet=quiet, expect=expect, force=force
+        )
+        return
     folder = find(path, prefer_unfinished=True)
     stored = folder.source()
     source = shared.override(copy.copy(stored), assignments, workers=workers)

@@ -55,10 +55,9 @@ def carry_out(
     if expect is not None and math.isnan(expect):
         raise ConfigError("--expect must be a number.")
     streams.make_way_for_user_code()
-    session = Session(config, for_display("final" if quiet else config.options.display))
-    streams.offer_resume(lambda: f"pso resume {shlex.quote(str(session.folder.path))}" if session.folder else None)
+    session = Session(config, for_display("final" if quiet else config.options.display), streams.guard)
+    streams.offer_resume(lambda: f"pso resume {shlex.quote(str(session.path))}" if session.path else None)
     result = begin(session)
-    streams.offer_resume(None)
     document = result.document()
     if as_json:
         streams.emit(to_json(document))

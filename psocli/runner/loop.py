@@ -17,7 +17,7 @@ from psocli.evaluation.dispatch import Dispatcher
 from psocli.evaluation.gateway import Gateway, OutOfBudget
 from psocli.evaluation.jobs import Backend
 from psocli.evaluation.memory import Memory
-from psocli.runner import signals, stopping
+from psocli.runner import budget, signals, stopping
 from psocli.runner.callbacks import Callbacks
 from psocli.runner.stopping import Stop
 from psocli.store.logs import Row
@@ -27,6 +27,7 @@ from psocli.store.state import RunState
 HOPELESS_ERRORS = 50  # failures without one number, after which the run gives up
 HOPELESS_VALUES = 200  # likewise for NaN, which more often marks only a part of the space
 POLISH_STEPS = 1 << 36  # hybrid_fcn's steps are numbered from here, apart from those of the search
+ASKED_TO_STOP = Stop.OUTPUT_FUNCTION.name
 
 
 class Watcher(Protocol):
@@ -70,10 +71,11 @@ class Runner:
         self.recorder, self.folder = recorder, folder
         self.space = Space(config.problem, config.options)
         self.rng = np.random.Generator(np.random.PCG64(0))
-        self.memory = Memory(self.space.discrete)
         if recorder:
             recorder.keeps_journal = self.space.discrete
-            self.memory = Memory(self.space.discrete, recorder.journal.records, recorder.journal.append)
+            self.memory = Memory(self.space.discrete, recorder.journal.take_records(), recorder.journal.append)
+        else:
+            self.memory = Memory(self.space.discrete)
         clock.set(max(state.seconds, recorder.journal.seconds if recorder else 0))
         self.dispatcher = Dispatcher(config, backend, self.memory, watcher.notice)
         listeners = [recorder.evaluated] if recorder else []
@@ -87,17 +89,20 @@ class Runner:
         state = self.state
         self.rng.bit_generator.state = state.generator
         with np.errstate(all="ignore"):  # an unstable swarm may overflow; such points are never evaluated
-            if state.generation >= 0:
-                self._call_back()
-            self._search()
-            self._refuse_no_number(final=True)
+            if state.generation >= 0 and self.callbacks.functions:
+                self._greet_again()
+            if state.stop is None:
+                self._search()
+            if state.fruitless:
+                self._save()  # with the stop in it, so that a resume begins anew
+                raise self._no_number()
             self._polish()
             if self.callbacks.functions:
                 self.callbacks.call("done", state, self.space, self.folder)
 
     def _search(self) -> None:
         state = self.state
-        self.gateway.limit = self.options.max_evaluations - self._reserve()
+        self.gateway.limit = budget.search_limit(self.options, self.space.size)
         while not self._stopped():
             state.outlook = state.outlook or self._outlook()
             self.memory.begin(state.step)
@@ -114,7 +119,8 @@ class Runner:
 
     def _polish(self) -> None:
         state, solver = self.state, self.callbacks.solver
-        if solver is None or not Stop[str(state.stop)].allows_polish or state.polished == state.tally.funccount:
+        due = state.polish or (Stop[str(state.stop)].allows_polish and state.polished != state.tally.funccount)
+        if solver is None or not due:
             return
         self.gateway.limit = self.options.max_evaluations
         state.polish = state.polish or self._outlook()
@@ -123,33 +129,16 @@ class Runner:
             if state.polish.best and not self._stopped():
                 hybrid.polish(self._context(state.polish), state.polish.best, solver)
                 self._tick(hybrid.PHASE)
+                state.polished = state.tally.funccount
         except OutOfBudget:
             self._cut_short(hybrid.PHASE)
-        state.polish, state.polished = None, state.tally.funccount
-
-    def _reserve(self) -> float:
-        """The evaluations that are kept back for hybrid_fcn."""
-        if self.callbacks.solver is None or self.options.max_evaluations == math.inf:
-            return 0
-        return min(self.options.max_evaluations // 5, 100 * (self.space.size + 1))
+        state.polish = None
 
     def _context(self, outlook: Outlook) -> Context:
         return Context(self.space, self.options, self.rng, self.gateway, outlook, self._tick)
 
     def _outlook(self) -> Outlook:
-        """It reads the clock only through the checkpoint, and only if time is the one budget."""
-        state, options = self.state, self.options
-        generation, funccount = max(state.generation, 0), state.tally.funccount
-        left = self.gateway.limit - funccount
-        if options.generations < math.inf:
-            fraction = generation / max(options.generations, 1)
-            left = min(left, (options.generations - generation) * max(10, self.space.size))
-        elif options.max_evaluations < math.inf:
-            fraction = funccount / self.gateway.limit
-        else:
-            fraction = state.seconds / options.time_limit
-            left = funccount * (1 / fraction - 1) if fraction else math.inf
-        return Outlook(generation, funccount, min(fraction, 1.0), left, state.tally.best)
+        return budget.outlook(self.state, self.options, self.gateway.limit, self.space.size)
 
     def _overdue(self) -> bool:
         signals.check()
@@ -157,11 +146,12 @@ class Runner:
 
     def _stopped(self) -> bool:
         state, limit = self.state, self.gateway.limit
+        if state.stop == ASKED_TO_STOP:
+            return True
         if state.polish:
             stop = stopping.hard_stop(state, self.config, limit)
-            stop = Stop.OUTPUT_FUNCTION if state.stop == Stop.OUTPUT_FUNCTION.name else stop
         else:
-            stop = Stop[state.stop] if state.stop else stopping.search_stop(state, self.config, limit, self._points)
+            stop = stopping.search_stop(state, self.config, limit, self._points)
         if stop:
             state.stop = stop.name
         return stop is not None
@@ -177,40 +167,49 @@ class Runner:
     def _cut_short(self, phase: str) -> None:
         """The step stays open, so that a larger budget can replay it and go on."""
         state = self.state
-        if state.tally.funccount > self._recorded or state.generation < 0:
+        if state.tally.funccount > self._recorded or not len(state.marks):
             self._end_generation(phase)
         state.seconds = self.clock()
-        if not self._stopped():
-            state.stop = (Stop.TIME_LIMIT if self._overdue() else Stop.MAX_EVALUATIONS).name
+        self._stopped()
 
     def _end_generation(self, phase: str) -> None:
         state, tally, sign = self.state, self.state.tally, self.config.problem.sign
         state.generation = self.options.initial_generation if state.generation < 0 else state.generation + 1
-        if tally.funccount > self._recorded or not state.marks:
-            state.last_evaluated = state.generation
-        self._recorded = tally.funccount
+        if tally.funccount > self._recorded:
+            state.last_evaluated, self._recorded = state.step, tally.funccount
         state.phase, state.mean, state.seconds = phase, self.gateway.take_mean(), self.clock()
+        state.unseen = bool(self.callbacks.functions)
         stopping.mark(state, self.options)
         best, violation = (tally.best.f, tally.best.violation) if tally.best else (math.nan, math.nan)
         row = Row(state.generation, phase, tally.funccount, sign * best, sign * state.mean, violation, state.seconds)
+        self._save(row)
+        self.watcher.generation(row)
+        if state.unseen:
+            self._call_back()
+        if state.fruitless and (
+            self.dispatcher.skipped >= HOPELESS_ERRORS or tally.funccount - self._inherited >= HOPELESS_VALUES
+        ):
+            raise self._no_number()
+
+    def _save(self, row: Row | None = None) -> None:
         if self.recorder:
             with signals.Deferral():
-                self.recorder.generation(row)
-                self.recorder.save(state)
-        self.watcher.generation(row)
-        self._call_back()
-        self._refuse_no_number(final=False)
+                self.recorder.save(self.state, row)
 
-    def _call_back(self) -> None:
-        if self.callbacks.functions:
-            flag, self._greeted = "iter" if self._greeted else "init", True
-            if self.callbacks.call(flag, self.state, self.space, self.folder):
-                self.state.stop = Stop.OUTPUT_FUNCTION.name
+    def _greet_again(self) -> None:
+        """Each process begins with `init`. A generation that the last one died before showing follows it."""
+        owed = self.state.unseen and self.state.generation > self.options.initial_generation
+        self._call_back(owed=owed)
+        if owed:
+            self._call_back()
 
-    def _refuse_no_number(self, *, final: bool) -> None:
-        tally, skipped = self.state.tally, self.dispatcher.skipped
-        if (tally.funccount > tally.failures and tally.best) or (tally.best and not tally.funccount):
-            return
-        if final or skipped >= HOPELESS_ERRORS or tally.funccount - self._inherited >= HOPELESS_VALUES:
-            cause = self.dispatcher.last_failure or "The values were NaN or infinite. Check the function and bounds."
-            raise UserCodeError(f"No evaluation gave a number, in {tally.funccount} tries.\n{cause}")
+    def _call_back(self, *, owed: bool = False) -> None:
+        flag, self._greeted = "iter" if self._greeted else "init", True
+        if self.callbacks.call(flag, self.state, self.space, self.folder):
+            self.state.stop = ASKED_TO_STOP
+        self.state.unseen = owed
+        self._save()
+
+    def _no_number(self) -> UserCodeError:
+        cause = self.dispatcher.last_failure or "The values were NaN or infinite. Check the function and bounds."
+        return UserCodeError(f"No evaluation gave a number, in {self.state.tally.funccount} tries.\n{cause}")

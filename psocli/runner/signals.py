@@ -1,10 +1,17 @@
-"""Stopping at a signal, at once but never in the middle of a checkpoint."""
+"""Stopping at a signal, at once but never in the middle of a checkpoint.
+
+Python runs a handler between bytecodes, which do not come while the fitness is inside compiled code. A thread
+then ends the process, and if even that cannot run, `guard.py` does. All finished work is on disk already.
+"""
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from types import FrameType
 
 from psocli.errors import Interrupted
@@ -14,14 +21,14 @@ GRACE_SECONDS = 2.0
 
 _received = 0
 _deferred = False
+_handled: list[int] = []
+_to_thread = -1
+_guard: object = None
 
 
 def install(last_words: Callable[[Interrupted], None]) -> None:
-    """For the command line only: a library leaves its host's handlers alone.
-
-    Python runs a handler between bytecodes, which never comes while the fitness is inside compiled code.
-    A thread then ends the process. All finished work is on disk already.
-    """
+    """For the command line only: a library leaves its host's handlers alone."""
+    global _to_thread
     owner = os.getpid()
 
     def handle(number: int, frame: FrameType | None) -> None:
@@ -34,12 +41,8 @@ def install(last_words: Callable[[Interrupted], None]) -> None:
             if not _deferred:
                 raise Interrupted(number)
 
-    handled = [n for n in STOPPING if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]  # nohup
-    reader, writer = os.pipe()
-    os.set_blocking(writer, False)
-
     def watch() -> None:
-        while (number := os.read(reader, 1)[0]) not in handled:
+        while (number := os.read(reader, 1)[0]) not in _handled:
             pass
         time.sleep(GRACE_SECONDS)
         try:
@@ -47,11 +50,45 @@ def install(last_words: Callable[[Interrupted], None]) -> None:
         finally:
             os._exit(128 + number)
 
-    for number in handled:
-        signal.signal(number, handle)
-    signal.set_wakeup_fd(writer, warn_on_full_buffer=False)
-    os.register_at_fork(after_in_child=lambda: signal.set_wakeup_fd(-1))
+    _handled[:] = [n for n in STOPPING if n != signal.SIGHUP or signal.getsignal(n) != signal.SIG_IGN]  # nohup
+    reader, _to_thread = os.pipe()
+    _wake(_to_thread)
+    os.register_at_fork(after_in_child=_leave_to_parent)
     threading.Thread(target=watch, daemon=True).start()
+    for number in _handled:
+        signal.signal(number, handle)
+
+
+def _wake(descriptor: int) -> None:
+    os.set_blocking(descriptor, False)
+    signal.set_wakeup_fd(descriptor, warn_on_full_buffer=False)
+
+
+def _leave_to_parent() -> None:
+    if (descriptor := signal.set_wakeup_fd(-1)) >= 0:
+        os.close(descriptor)
+
+
+def post_guard(advice: str, messages: int) -> None:
+    """If the guard has to act, it writes `advice` to the file descriptor `messages`."""
+    import subprocess
+
+    global _guard
+    if not _handled or _guard:
+        return
+    script = Path(__file__).with_name("guard.py")
+    arguments = (script, os.getpid(), 2 * GRACE_SECONDS, advice, *map(int, _handled))
+    reader, writer = os.pipe()
+    with suppress(OSError):  # a limit on processes is no reason to refuse the run
+        _guard = subprocess.Popen(
+            [sys.executable, "-I", "-S", *map(str, arguments)],
+            stdin=reader,
+            stdout=_to_thread,
+            stderr=messages,
+            start_new_session=True,
+        )
+        _wake(writer)
+    os.close(reader)
 
 
 def check() -> None:
@@ -60,12 +97,17 @@ def check() -> None:
         raise Interrupted(_received)
 
 
+def hold() -> None:
+    """From here on a signal raises nothing, until `check`."""
+    global _deferred
+    _deferred = True
+
+
 class Deferral:
     """Holds a signal back until the block has ended."""
 
     def __enter__(self) -> None:
-        global _deferred
-        _deferred = True
+        hold()
 
     def __exit__(self, *_: object) -> None:
         global _deferred

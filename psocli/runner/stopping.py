@@ -3,12 +3,14 @@
 from enum import Enum
 from math import inf
 
+import numpy as np
+
 from psocli.config.load import Config
 from psocli.config.options import Options
-from psocli.engine.ranking import LAST, gain
-from psocli.store.state import Mark, RunState
+from psocli.engine.ranking import LAST, Floats, gain
+from psocli.store.state import RunState
 
-IDLE_GENERATIONS = 1000
+IDLE_STEPS = 1000
 LIMITS = ("generations", "max_evaluations", "time_limit", "fitness_limit")
 STALL_LIMITS = ("stall_gen_limit", "stall_time_limit", "tol_fun")
 
@@ -20,7 +22,7 @@ class Stop(Enum):
     STALLED = 1, "The best value changed by at most tol_fun = {tol_fun:g} over {stall_gen_limit} generations."
     VERDICT = 1, "{verdict}"
     EXHAUSTED = 1, "Every possible point has been evaluated."
-    IDLE = 1, f"The search found no new point to evaluate in {IDLE_GENERATIONS} generations."
+    IDLE = 1, f"The search found no new point to evaluate in {IDLE_STEPS} generations."
     GENERATIONS = 0, "The limit of generations = {generations} was reached."
     MAX_EVALUATIONS = 0, "The budget of max_evaluations = {max_evaluations} was spent."
     OUTPUT_FUNCTION = -1, "An output function set stop_flag."
@@ -53,30 +55,41 @@ def hard_stop(state: RunState, config: Config, budget: float) -> Stop | None:
 
 def search_stop(state: RunState, config: Config, budget: float, points: float) -> Stop | None:
     """`points` is how many different ones there are."""
-    options = config.options
-    if state.generation < 0 or (state.stale and state.tally.best is None and not state.marks):
-        return None if state.tally.funccount < budget else Stop.MAX_EVALUATIONS
+    options, marks = config.options, state.marks
+    if not len(marks):  # the first population, or the first since the problem changed, is yet to be scored
+        return None
     hard = hard_stop(state, config, budget)
     if hard is not Stop.FITNESS_LIMIT and state.tally.funccount - state.stale >= points:
         return Stop.EXHAUSTED
     if hard:
         return hard
-    if state.marks and state.generation - state.marks[0].generation >= options.stall_gen_limit:
+    if state.generation - marks.item(0) >= options.stall_gen_limit:
         return Stop.STALLED
-    if state.marks and state.seconds - state.marks[0].seconds >= options.stall_time_limit:
+    if state.seconds - marks.item(1) >= options.stall_time_limit:
         return Stop.STALL_TIME
     if state.generation >= options.generations:
         return Stop.GENERATIONS
     if state.search.verdict:
         return Stop.VERDICT
-    idle = state.generation - state.last_evaluated >= IDLE_GENERATIONS
+    idle = state.step - state.last_evaluated > IDLE_STEPS
     return Stop.IDLE if idle and (points < inf or options.generations == inf) else None
 
 
 def mark(state: RunState, options: Options) -> None:
     """Keeps `state.marks` such that the first is the earliest moment whose best is within tol_fun of today's."""
-    rank = state.tally.best.rank if state.tally.best else LAST
-    if not state.marks or state.marks[-1].rank != rank:
-        stalling = min(options.stall_gen_limit, options.stall_time_limit) < inf
-        close = [old for old in state.marks if stalling and gain(old.rank, rank) <= options.tol_fun]
-        state.marks = [*close, Mark(state.generation, state.seconds, rank)]
+    rank, marks = state.tally.best.rank if state.tally.best else LAST, state.marks
+    if not len(marks) or _rank(marks, -1) != rank:
+        state.marks = np.array([[state.generation, state.seconds, rank.real, rank.imag]])
+        if options.stall_gen_limit < inf or options.stall_time_limit < inf:
+            state.marks = narrowed(np.concatenate([marks, state.marks]), options.tol_fun)
+
+
+def narrowed(marks: Floats, tolerance: float) -> Floats:
+    """Without the marks that the last one beats by more than `tolerance`."""
+    while len(marks) and gain(_rank(marks, 0), _rank(marks, -1)) > tolerance:
+        marks = marks[1:]
+    return marks
+
+
+def _rank(marks: Floats, row: int) -> complex:
+    return complex(marks.item(row, 2), marks.item(row, 3))

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,26 +11,29 @@ from psocli.engine.search import unscored
 from psocli.engine.state import Search
 from psocli.errors import ConfigError
 from psocli.evaluation.fingerprint import fingerprint
-from psocli.runner.stopping import LIMITS, STALL_LIMITS
+from psocli.runner.budget import search_limit
+from psocli.runner.stopping import LIMITS, STALL_LIMITS, Stop, narrowed
 from psocli.store.folder import Manifest
-from psocli.store.state import Mark, RunState
+from psocli.store.state import RunState
 
-FIXED = ("algorithm", "seed", "population_size", "free variables")
+FIXED = ("algorithm", "seed", "population_size", "the list of free variables")
 OBJECTIVE = ("fitness", "command", "templates", "result_file", "args", "nonlcon")  # values are kept
-GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "has nonlcon")
-BUDGET = (*LIMITS, *STALL_LIMITS, "hybrid_fcn")
+GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "the use of nonlcon")
+STOPPING = (*LIMITS, *STALL_LIMITS)
+WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
 
 
 def watched(config: Config) -> dict[str, str]:
     """The settings that a resume compares, as short text."""
-    sections = config.settings()
-    lower, upper = config.problem.bounds()
-    free = sum(low < high for low, high in zip(lower, upper, strict=True))
-    derived = {"free variables": f"{free} of {len(lower)}", "has nonlcon": bool(config.problem.nonlcon)}
-    values = sections["problem"] | sections["options"] | derived
-    texts = {
-        name: json.dumps(values.get(name), sort_keys=name == "args") for name in FIXED + OBJECTIVE + GEOMETRY + BUDGET
+    problem, sections = config.problem, config.settings()
+    logarithmic = {name for name, variable in problem.variables.items() if variable.scale == "log"}
+    free = [name for name, low, high in zip(problem.names, *problem.bounds(), strict=True) if low < high]
+    derived = {
+        "the list of free variables": [f"log {name}" if name in logarithmic else name for name in free],
+        "the use of nonlcon": bool(problem.nonlcon),
     }
+    values = sections["problem"] | sections["options"] | derived
+    texts = {name: json.dumps(values.get(name), sort_keys=True) for name in WATCHED}
     return {
         name: text if len(text) <= 120 else f"{text[:40]}... ({_hash(text.encode())})" for name, text in texts.items()
     }
@@ -39,8 +43,10 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def origin(path: Path | None) -> dict[str, object]:
-    return {str(path.resolve()): _hash(path.read_bytes())} if path and path.is_file() else {}
+def origin(path: Path | None) -> dict[str, str]:
+    """The place and the hash of a config file."""
+    readable = path and os.access(path, os.R_OK) and path.is_file()
+    return {str(path.resolve()): _hash(path.read_bytes())} if path and readable else {}
 
 
 @dataclass
@@ -58,25 +64,32 @@ class Changes:
         hashes = fingerprint(config.problem)
         return cls(settings, [name for name in hashes if manifest.sources.get(name, hashes[name]) != hashes[name]])
 
-    def _among(self, names: tuple[str, ...]) -> list[str]:
+    def _among(self, *names: str) -> list[str]:
         return [text for name, text in self.settings.items() if name in names]
 
     @property
     def of_problem(self) -> list[str]:
-        return [f"{name} was edited" for name in self.files] + self._among(OBJECTIVE + GEOMETRY)
+        return [f"{name} was edited" for name in self.files] + self._among(*OBJECTIVE, *GEOMETRY)
 
     @property
     def void_values(self) -> bool:
-        return bool(self._among(GEOMETRY))
+        return bool(self._among(*GEOMETRY))
 
     @property
     def reopen(self) -> bool:
-        return self.void_values or bool(self._among(BUDGET))
+        """Whether any run that had ended has more to do."""
+        return bool(self._among(*GEOMETRY, *STOPPING, "hybrid_fcn"))
 
-    def permit(self, force: bool) -> str | None:
-        """Raises unless the run may go on. Returns what the user should be told."""
-        if fixed := self._among(FIXED):
+    def reopen_search(self, state: RunState) -> bool:
+        released = state.stop == Stop.OUTPUT_FUNCTION.name and self._among("output_fcns", "plot_fcns")
+        return bool(released or self._among(*GEOMETRY, *STOPPING))
+
+    def refuse_fixed(self) -> None:
+        if fixed := self._among(*FIXED):
             raise ConfigError(f"A run cannot go on with this change: {'; '.join(fixed)}. Undo it, or start a new run.")
+
+    def permit(self, state: RunState, config: Config, force: bool) -> str | None:
+        """Raises unless the run may go on with a changed problem. Returns what the user should be told."""
         if not self.of_problem:
             return None
         listing = "".join(f"\n  {text}" for text in self.of_problem)
@@ -85,17 +98,37 @@ class Changes:
             raise ConfigError(
                 f"The problem has changed since this run began:{listing}\nAdd --force to go on: {effect}."
             )
+        if self.void_values and not state.fruitless:
+            _refuse_without_room(state, config)
         return f"Going on although the problem has changed; {effect}:{listing}"
 
-    def apply(self, state: RunState) -> None:
+    def apply(self, state: RunState, config: Config) -> None:
         if self.void_values:
             state.search = unscored(state.search.swarm, state.tally.best) if state.search.swarm else Search()
-            state.tally.best, state.outlook, state.polish = None, None, None
-            state.stale = state.tally.funccount
-        if self.reopen:
-            state.finished, state.stop, state.polish, state.search.verdict = False, None, None, None
-            state.last_evaluated = state.generation
-            if self.void_values:
-                state.marks = []
-            elif state.marks:  # the stall window starts again
-                state.marks = [Mark(state.generation, state.seconds, state.marks[-1].rank)]
+            state.tally.best, state.tally.typical_c, state.outlook = None, None, None
+            state.stale, state.marks = state.tally.funccount, state.marks[:0]
+        if self.reopen or self.reopen_search(state):
+            state.finished, state.polish = False, None
+        if self.void_values or self._among("hybrid_fcn"):
+            state.polished = -1
+        if self.reopen_search(state):
+            state.marks = narrowed(state.marks, config.options.tol_fun)
+            if state.stop in (Stop.STALLED.name, Stop.STALL_TIME.name) and not self._among(*STALL_LIMITS):
+                state.marks = state.marks[-1:].copy()  # the window starts again, or the budget would go unused
+                state.marks[:, :2] = state.generation, state.seconds
+            state.stop, state.search.verdict, state.last_evaluated = None, None, state.step
+
+
+def _refuse_without_room(state: RunState, config: Config) -> None:
+    """The old best is dropped, so there must be budget enough to find it again."""
+    options, swarm, best = config.options, state.search.swarm, state.tally.best
+    needed, size = len(swarm.positions) if swarm else 1, len(best.position) if best else 0
+    if state.tally.funccount + needed > search_limit(options, size):
+        spent, name = f"{state.tally.funccount} evaluations are spent", "max_evaluations"
+    elif state.seconds >= options.time_limit:
+        spent, name = f"{state.seconds:.3g} s are spent", "time_limit"
+    else:
+        return
+    raise ConfigError(
+        f"This change needs {needed} points evaluated anew, and {spent}. Raise the budget with --set {name}=..."
+    )

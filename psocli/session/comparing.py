@@ -132,7 +132,7 @@ class Comparison:
                 self.board.failed(run.path, error)
                 return Trial(seed, run.path, "failed")
             except PsoError as error:
-                if session.folder is None and run.holds_run and not lock.is_held(run.path):
+                if session.path is None and run.holds_run and not lock.is_held(run.path):
                     raise PsoError(f"{error}\nOr delete {run.path}: the comparison then repeats that run.") from None
                 raise
         if trial := read_trial(run, config):

@@ -7,12 +7,13 @@ the disk every few seconds, against a power cut. A new file for each generation 
 import json
 import os
 import struct
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from psocli.engine.state import LAYOUT
+from psocli.engine.state import LAYOUT, Private
 from psocli.errors import PsoError
 from psocli.store import files
 from psocli.store.codec import Encoder, decode
@@ -21,6 +22,8 @@ from psocli.store.state import RunState
 VERSION = 1
 SLOTS = ("checkpoint-a.bin", "checkpoint-b.bin")
 SYNCED = "checkpoint-synced.bin"
+PADDING = 256  # of the JSON, so that a file seldom changes its length
+READINGS = 3  # a file may be torn only because a live run is writing it
 
 _MAGIC = b"PSOCKPT\n"
 _FRONT = struct.Struct("<8sIQ")  # magic, version, and the checksum of the version and all that follows
@@ -44,10 +47,11 @@ class Checkpoints:
     def write(self, state: RunState, *, synced: bool) -> None:
         self._sequence += 1
         document, arrays, length = self._encoder.encode(state)
+        document += b" " * (-len(document) % PADDING)
         head = _SIZES.pack(self._sequence, len(document), length) + document
         checksum = xxh3_64(head, VERSION)
         for array in arrays:
-            checksum.update(array.data)
+            checksum.update(array)  # type: ignore[arg-type]
         buffers = [_FRONT.pack(_MAGIC, VERSION, checksum.intdigest()), head, *arrays]
         length += _FRONT.size + len(head)
         if synced:
@@ -69,17 +73,21 @@ def exist(folder: Path) -> bool:
 
 def load(folder: Path) -> Loaded:
     """The newest whole checkpoint."""
-    found, damaged, empty = [], [], []
+    found, damaged, absent = [], [], []
     for name in (*SLOTS, SYNCED):
-        try:
-            data = (folder / name).read_bytes()
-            if data:
-                found.append(_read(data, folder))
-            else:
-                empty.append(name)
-        except FileNotFoundError:
-            continue
-        except (OSError, ValueError, struct.error, RecursionError):
+        for _ in range(READINGS):
+            try:
+                data = (folder / name).read_bytes()
+                if data:
+                    found.append(_read(data, folder))
+                else:
+                    absent.append(name)
+            except FileNotFoundError:
+                absent.append(name)
+            except (OSError, ValueError, TypeError, LookupError, OverflowError, RecursionError, struct.error):
+                continue
+            break
+        else:
             damaged.append(name)
     if not found:
         raise PsoError(
@@ -87,24 +95,25 @@ def load(folder: Path) -> Loaded:
             "run with the best points of evaluations.csv as initial_population."
         )
     sequence, state = max(found, key=lambda item: item[0])
-    return Loaded(state, sequence, damaged + (empty if sequence > 1 else []))
+    return Loaded(state, sequence, damaged + (absent if sequence > 1 else []))
 
 
 def _read(data: bytes, folder: Path) -> tuple[int, RunState]:
     magic, version, checksum = _FRONT.unpack_from(data)
     sequence, document_length, arrays_length = _SIZES.unpack_from(data, _FRONT.size)
     start = _FRONT.size + _SIZES.size
-    end = start + document_length + arrays_length
+    middle, end = start + document_length, start + document_length + arrays_length
     if magic != _MAGIC or xxh3_64_intdigest(memoryview(data)[_FRONT.size : end], version) != checksum:
         raise ValueError("wrong checksum")
     refuse_newer(version, folder)
-    document = json.loads(data[start : start + document_length])
-    try:
-        if document["search"]["private"]["layout"] != LAYOUT:
-            del document["search"]["private"]
-    except (KeyError, TypeError):
-        raise ValueError("no search") from None
-    return sequence, decode(RunState, document, data[start + document_length : end])
+    document, arrays = json.loads(data[start:middle]), data[middle:end]
+    private = dict.pop(document["search"], "private", {})
+    state = decode(RunState, document, arrays)
+    state.check()
+    with suppress(ValueError, TypeError, KeyError):  # every method can go on without it
+        if private["layout"] == LAYOUT:
+            state.search.private = decode(Private, private, arrays)
+    return sequence, state
 
 
 def refuse_newer(version: int, folder: Path) -> None:

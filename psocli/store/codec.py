@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 T = TypeVar("T")
-_TYPES = ("<f8", "<c16", "<i8", "|b1")
+_TYPES = {np.dtype(name): name for name in ("<f8", "<c16", "<i8", "|b1")}
 
 
 class Encoder:
@@ -28,14 +28,15 @@ class Encoder:
 
     def _plain(self, value: Any) -> Any:
         if type(value) is np.ndarray:
-            place = [value.dtype.str, value.shape, self._offset]
-            if value.size:
+            offset = self._offset
+            if size := value.nbytes:
                 self._arrays.append(np.ascontiguousarray(value))
-                self._offset += value.nbytes
-            return place
-        if isinstance(value, complex):
-            return value.real, value.imag
-        return value.item() if isinstance(value, np.generic) else vars(value)
+                self._offset += size
+            return _TYPES[value.dtype], value.shape, offset
+        try:
+            return value.__dict__
+        except AttributeError:
+            return (value.real, value.imag) if isinstance(value, complex) else value.item()
 
 
 _hints: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
@@ -56,7 +57,8 @@ def _decode(kind: Any, value: Any, arrays: bytes) -> Any:
     if origin is list:
         return [_decode(arguments[0], item, arrays) for item in _checked(value, list)]
     if origin is dict:
-        return _checked(value, dict)
+        items = _checked(value, dict)
+        return items if arguments[1] is Any else {key: _decode(arguments[1], items[key], arrays) for key in items}
     if dataclasses.is_dataclass(kind):
         hints, fields = _hints(kind), _checked(value, dict)
         known = {name: _decode(hints[name], item, arrays) for name, item in fields.items() if name in hints}
@@ -68,7 +70,7 @@ def _decode(kind: Any, value: Any, arrays: bytes) -> Any:
     if kind in (int, str, bool):
         return _checked(value, kind)
     dtype, shape, offset = value
-    if dtype not in _TYPES or min(shape) < 0:
+    if dtype not in _TYPES.values() or min(shape) < 0:
         raise TypeError(f"an array of {dtype!r}")
     return np.frombuffer(arrays, dtype, math.prod(shape), offset).reshape(shape).copy()
 

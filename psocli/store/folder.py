@@ -10,7 +10,7 @@ from psocli.config.load import Config, load
 from psocli.config.source import Source
 from psocli.engine.space import Space
 from psocli.errors import ConfigError, PsoError
-from psocli.store import checkpoint, files, lock
+from psocli.store import checkpoint, files, journal, lock, logs
 from psocli.store.codec import decode
 from psocli.store.state import RunState
 from psocli.version import __version__
@@ -19,6 +19,7 @@ CONFIG = "config.yaml"
 MANIFEST = "run.json"
 RESULT = "result.json"
 FAILURE = "failure.txt"
+COMPARISON = "comparison.json"
 RUNS = Path("runs")
 
 
@@ -28,10 +29,10 @@ class Manifest:
 
     format: int
     psocli: str
-    settings: dict[str, object]  # those that the stored values depend on; long ones as a hash
-    sources: dict[str, object]  # a hash of each of the user's files
+    settings: dict[str, str]  # those that the stored values depend on; long ones as a hash
+    sources: dict[str, str]  # a hash of each of the user's files
     config_dir: str  # as seen from the run folder, for when both have moved
-    origin: dict[str, object]  # the path and the hash of the config file that the run was started from
+    origin: dict[str, str]  # the path and the hash of the config file that the run was started from
 
 
 class RunFolder:
@@ -52,17 +53,17 @@ class RunFolder:
             raise PsoError(f"Cannot read {path}: {error}. Restore it from a copy.") from None
 
     def source(self) -> Source:
-        """The stored settings. If the user's files are gone from their place, they may have moved with us."""
+        """The stored settings. Where the user's files were moved or copied along with us, those are meant."""
         manifest = self.manifest()
         source = Source.read(self.path / CONFIG)
         key = ("problem", "config_dir")
-        moved = self.path.resolve() / manifest.config_dir
+        stored, beside = Path(str(source.get(key, "."))), self.path.resolve() / manifest.config_dir
 
         def complete(folder: Path) -> bool:
             return all(os.path.exists(folder / name) for name in manifest.sources or ["."])  # noqa: PTH110
 
-        if not complete(Path(str(source.get(key, ".")))) and complete(moved):
-            source.put(key, str(moved), str(source.path))
+        if complete(beside) and (manifest.sources or not complete(stored)):
+            source.put(key, str(beside), str(source.path))
         return source
 
     def config(self) -> Config:
@@ -70,10 +71,10 @@ class RunFolder:
 
     def checkpoint(self, config: Config) -> checkpoint.Loaded | None:
         """None if the run died before its first checkpoint."""
-        if not checkpoint.exist(self.path) and not (self.path / "history.csv").exists():
+        if not checkpoint.exist(self.path) and not (self.path / logs.HISTORY).exists():
             return None
         loaded = checkpoint.load(self.path)
-        if not _fits(loaded.state, Space(config.problem, config.options).size):
+        if not loaded.state.fits(Space(config.problem, config.options).size):
             raise PsoError(f"The checkpoint in {self.path} has other variables than its {CONFIG}. Undo the edit.")
         return loaded
 
@@ -84,42 +85,64 @@ class RunFolder:
             return "failed"
         return "finished" if state and state.finished else "interrupted"
 
+    def refuse_taken(self, *, locked: bool = False) -> None:
+        """Raises unless a new run may begin here. `locked` says that the lock is ours."""
+        path = self.path
+        if path.exists() and not path.is_dir():
+            raise ConfigError(f"{path} is a file. Name a folder for the run.")
+        if (path / COMPARISON).exists():
+            raise ConfigError(f"{path} holds a comparison. Choose another folder.")
+        if self.holds_run:
+            if not locked and lock.is_held(path):
+                raise PsoError(f"{path} is in use by another pso process. Wait for it, or choose another folder.")
+            raise ConfigError(f"{path} already holds a run. Add --resume to continue it, or choose another folder.")
+        stillborn = (path / lock.NAME).exists()  # a run that died between its config.yaml and its run.json
+        for name in (CONFIG, RESULT, FAILURE, journal.NAME, logs.HISTORY, logs.EVALUATIONS):
+            if (path / name).exists() and not (name == CONFIG and stillborn):
+                raise ConfigError(f"{path} holds a {name} that the run would overwrite. Choose another folder.")
+
+    def forget_outcome(self) -> None:
+        for name in (RESULT, FAILURE):
+            (self.path / name).unlink(missing_ok=True)
+
+    def forget_evaluations(self) -> None:
+        for name in (journal.NAME, logs.HISTORY, logs.EVALUATIONS):
+            (self.path / name).unlink(missing_ok=True)
+
+    def record_result(self, text: str) -> None:
+        path, content = self.path / RESULT, text.encode()
+        if not path.is_file() or path.read_bytes() != content:
+            files.replace(path, content)
+        (self.path / FAILURE).unlink(missing_ok=True)
+
     def describe(
-        self, config: Config, settings: dict[str, str], sources: dict[str, str], origin: dict[str, object]
+        self, config: Config, settings: dict[str, str], sources: dict[str, str], origin: dict[str, str]
     ) -> None:
         config_dir = os.path.relpath(config.problem.config_dir, self.path.resolve())
-        manifest = Manifest(checkpoint.VERSION, __version__, {**settings}, {**sources}, config_dir, origin)
+        manifest = Manifest(checkpoint.VERSION, __version__, settings, sources, config_dir, origin)
         files.replace(self.path / CONFIG, config.to_yaml().encode())
         files.replace(self.path / MANIFEST, json.dumps(asdict(manifest), indent=2).encode(), b"\n")
 
 
-def _fits(state: RunState, size: int) -> bool:
-    swarm, best = state.search.swarm, state.tally.best
-    if best and best.position.shape != (size,):
-        return False
-    return swarm is None or all(
-        array.shape == (*swarm.best_ranks.shape, size) and swarm.ranks.shape == swarm.best_ranks.shape
-        for array in (swarm.positions, swarm.velocities, swarm.personal_bests)
-    )
-
-
-def create_numbered(name: str) -> Path:
-    """A new folder under runs/, even if another process starts in the same second."""
+def create_numbered(name: str, parent: Path = RUNS) -> Path:
+    """A new folder in `parent`, even if another process starts in the same second."""
     stem = f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
-    RUNS.mkdir(exist_ok=True)
-    path, number = RUNS / stem, 1
+    parent.mkdir(exist_ok=True)
+    path, number = parent / stem, 1
     while True:
         try:
             path.mkdir()
             return path
         except FileExistsError:
             number += 1
-            path = RUNS / f"{stem}-{number}"
+            path = parent / f"{stem}-{number}"
 
 
 def find(path: Path | None, *, prefer_unfinished: bool = False) -> RunFolder:
     """The run at `path`; without one, the newest under runs/."""
     if path is not None:
+        if (path / COMPARISON).is_file():
+            raise ConfigError(f"{path} holds a comparison. Name one of its runs, or get its table with `pso resume`.")
         if not (folder := RunFolder(path)).holds_run:
             raise ConfigError(f"{path} holds no run. Name a folder that `pso run` wrote.")
         return folder

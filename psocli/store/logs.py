@@ -35,8 +35,8 @@ class Row(NamedTuple):
 class Log:
     def __init__(self, path: Path, length: int, header: Iterable[str]) -> None:
         self._file = files.open_for_writing(path)
-        self.length = min(length, os.fstat(self._file).st_size)
-        if self.length < length:  # someone cut the file short: go on from its last whole line
+        self.length = length
+        if length and os.pread(self._file, 1, length - 1) != b"\n":  # it was edited: go on from its last whole line
             self.length = path.read_bytes().rfind(b"\n") + 1
         os.ftruncate(self._file, self.length)
         if not self.length:

@@ -18,15 +18,16 @@ class Recorder:
     def __init__(
         self, folder: Path, config: Config, state: RunState, sequence: int, clock: Callable[[], float]
     ) -> None:
+        """Goes on from `state`, which checkpoint number `sequence` held; 0 if there is none yet."""
         self._problem = config.problem
         self._pace = files.Pace(SYNC_SECONDS)
         self._sync_owed = False
         self.keeps_journal = False  # for good, as the record of which discrete points were paid for
         with ExitStack() as stack:
-            self.journal = stack.enter_context(closing(Journal(folder, clock)))
+            self.journal = stack.enter_context(closing(Journal(folder, state.tally.funccount, clock)))
             self._checkpoints = stack.enter_context(closing(Checkpoints(folder, sequence)))
-            if not sequence:
-                self._checkpoints.write(state, synced=True)
+            if not sequence:  # before history.csv, whose presence says that there has been a checkpoint
+                self.rebase(state)
             self._history = logs.Log(folder / logs.HISTORY, state.history_bytes, logs.Row._fields)
             stack.callback(self._history.close)
             self._evaluations = None
@@ -40,25 +41,29 @@ class Recorder:
         if self._evaluations:
             self._evaluations.append(logs.evaluation_lines(new, self._problem))
 
-    def generation(self, row: logs.Row) -> None:
-        self._history.append(logs.history_line(row))
+    def rebase(self, state: RunState) -> None:
+        """Puts `state` into every checkpoint file, so that no fallback leads to a time before it."""
+        self._checkpoints.write(state, synced=True)
+        self._checkpoints.write(state, synced=False)
 
-    def save(self, state: RunState, *, synced: bool = False, keep_journal: bool = False) -> None:
-        """Writes the checkpoint. Once a synced one lies between steps, the journal before it is not needed."""
+    def save(self, state: RunState, row: logs.Row | None = None) -> None:
+        """Writes the history's `row`, then the checkpoint. A synced one between steps frees the journal."""
+        if row:
+            self._history.append(logs.history_line(row))
         state.history_bytes = self._history.length
         if self._evaluations:
             state.evaluations_bytes = self._evaluations.length
         between_steps = state.outlook is None and state.polish is None
-        synced = synced or self._pace.due() or (self._sync_owed and between_steps)
-        if synced:
-            self.journal.sync()
-            self._history.sync()
-            if self._evaluations:
-                self._evaluations.sync()
-        self._checkpoints.write(state, synced=synced)
-        if synced:
-            self._sync_owed = not between_steps
-            # Records from before a resume may lie ahead of us, if we fell back to an older checkpoint.
-            ahead = self.journal.highest_id > state.tally.funccount
-            if between_steps and not (self.keeps_journal or keep_journal or ahead):
-                self.journal.clear()
+        if not (self._pace.due() or state.finished or (self._sync_owed and between_steps)):
+            self._checkpoints.write(state, synced=False)
+            return
+        self.journal.sync()
+        self._history.sync()
+        if self._evaluations:
+            self._evaluations.sync()
+        self._checkpoints.write(state, synced=True)
+        self._sync_owed = not between_steps
+        # A save without a row may come at the start of a resume, with nonlcon's answers still to be replayed.
+        caught_up = state.tally.funccount >= self.journal.inherited and (row or state.finished)
+        if between_steps and caught_up and not self.keeps_journal:
+            self.journal.clear(state.tally.funccount)

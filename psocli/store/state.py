@@ -4,18 +4,18 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from psocli.engine.context import Outlook
+from psocli.engine.ranking import Floats, Point
 from psocli.engine.state import Search
 from psocli.evaluation.gateway import Tally
 
-
-@dataclass
-class Mark:
-    """A moment at which the best improved."""
-
-    generation: int
-    seconds: float
-    rank: complex
+# The names of `runner.stopping.Stop`, as they are stored.
+STOPS = (
+    *("FITNESS_LIMIT", "STALLED", "VERDICT", "EXHAUSTED", "IDLE"),
+    *("GENERATIONS", "MAX_EVALUATIONS", "OUTPUT_FUNCTION", "STALL_TIME", "TIME_LIMIT"),
+)
 
 
 @dataclass
@@ -32,13 +32,55 @@ class RunState:
     phase: str = "swarm"
     mean: float = math.nan
     seconds: float = 0.0
-    marks: list[Mark] = field(default_factory=list)  # those within tol_fun of the best, oldest first
-    last_evaluated: int = 0  # the last generation that cost an evaluation
+    # Improvements within tol_fun of the best, oldest first: generation, seconds, and the two parts of the rank.
+    marks: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    last_evaluated: int = 0  # the last step that cost an evaluation
     stale: int = 0  # evaluations made before the problem was last changed
+    unseen: bool = False  # the output functions have yet to see this generation
     history_bytes: int = 0
     evaluations_bytes: int = 0
 
     stop: str | None = None  # why the search ended: the name of a `Stop`
     polish: Outlook | None = None  # set while hybrid_fcn runs
-    polished: int = 0  # funccount when it last finished
+    polished: int = -1  # funccount when it last came to its own end
     finished: bool = False
+
+    @property
+    def last_improved(self) -> int:
+        """The generation that found the best point."""
+        return int(self.marks[-1, 0]) if len(self.marks) else 0
+
+    @property
+    def fruitless(self) -> bool:
+        """There is no point to report."""
+        return self.tally.best is None or 0 < self.tally.funccount == self.tally.failures
+
+    def fits(self, size: int) -> bool:
+        """Whether its points have `size` free variables."""
+        swarm = self.search.swarm
+        return all(len(point.position) == size for point in self._points()) and (
+            swarm is None or swarm.positions.shape[1] == size
+        )
+
+    def check(self) -> None:
+        """Raises ValueError unless the parts agree, as they may not in a file that someone else made."""
+        np.random.PCG64(0).state = self.generator  # type: ignore[assignment]
+        tally, swarm = self.tally, self.search.swarm
+        arrays: list[tuple[np.ndarray, type, tuple[int, ...]]] = [(self.marks, float, (len(self.marks), 4))]
+        arrays += [(row, float, (len(row),)) for p in self._points() for row in (p.position, p.c, p.ceq)]
+        if swarm:
+            shape = max(1, len(swarm.positions)), swarm.positions.shape[-1]
+            arrays += [(array, float, shape) for array in (swarm.positions, swarm.velocities, swarm.personal_bests)]
+            arrays += [(array, complex, shape[:1]) for array in (swarm.ranks, swarm.best_ranks)]
+        counts = (self.step, self.generation + 1, tally.funccount, self.history_bytes, self.evaluations_bytes)
+        if (
+            any(array.dtype != kind or array.shape != shape for array, kind, shape in arrays)
+            or not all(0 <= count < 2**62 for count in counts)
+            or not 0 <= self.seconds < math.inf
+            or self.stop not in (None, *STOPS)
+            or (self.stop is None and (self.finished or self.polish))
+        ):
+            raise ValueError("its parts do not agree")
+
+    def _points(self) -> list[Point]:
+        return [holder.best for holder in (self.tally, self.outlook, self.polish) if holder and holder.best]

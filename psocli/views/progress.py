@@ -3,7 +3,7 @@
 import math
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -47,6 +47,12 @@ def headline(config: Config, state: RunState, folder: Path | None) -> str:
 
 class Progress:
     """Shows notices only."""
+
+    _paid: Callable[[], int] | None = None
+
+    def follow(self, paid: Callable[[], int]) -> None:
+        """`paid` counts the finished evaluations, those of the generation under way included."""
+        self._paid = paid
 
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:

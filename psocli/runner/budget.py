@@ -1,0 +1,26 @@
+"""How much of the budget the search may use, and how it looks from the start of a step."""
+
+from math import inf
+
+from psocli.config.options import Options
+from psocli.engine.context import Outlook
+from psocli.store.state import RunState
+
+
+def search_limit(options: Options, size: int) -> float:
+    """`max_evaluations`, less what is kept back for hybrid_fcn. `size` is the number of free variables."""
+    if options.hybrid_fcn is None or options.max_evaluations == inf:
+        return options.max_evaluations
+    return options.max_evaluations - min(options.max_evaluations // 5, 100 * (size + 1))
+
+
+def outlook(state: RunState, options: Options, limit: float, size: int) -> Outlook:
+    """It reads the clock only through the checkpoint, and only if time is the one budget."""
+    generation, funccount, generations = max(state.generation, 0), state.tally.funccount, options.generations
+    if generations < inf or limit < inf:
+        fraction = max(generation / max(generations, 1), funccount / limit)
+        left = min(limit - funccount, (generations - generation) * max(10, size))
+    else:
+        fraction = state.seconds / options.time_limit
+        left = funccount * (1 / fraction - 1) if fraction else inf
+    return Outlook(generation, funccount, min(fraction, 1.0), left, state.tally.best)
