@@ -10,6 +10,7 @@ import numpy as np
 
 from psocli.engine import region
 from psocli.engine.context import Context
+from psocli.engine.noise import Texture
 from psocli.engine.ranking import Floats, Point, better
 
 WITH_GRADIENT = ("slsqp", "l-bfgs-b", "tnc", "trust-constr")
@@ -22,17 +23,24 @@ _TOLERANCES: dict[str, dict[str, float]] = {
     "cobyla": {"rhobeg": 0.1, "tol": 1e-10},
     "cobyqa": {"initial_tr_radius": 0.1, "final_tr_radius": 1e-10},
 }
+MAX_VARIABLES = 500  # SLSQP's work grows with their cube
+REACH = 0.1
+RESTARTS = 3
+FTOL = 1e-12
+MAXITER = 100
+OBJ = 1.0
 BAD = 1e10  # stands for a missing value, where the slopes at the start are about 1
 
 
 class Scaled:
     """The problem around `start` as a solver likes it: continuous, with variables and slopes of order one."""
 
-    def __init__(self, run: Context, start: Point, *, feasible_only: bool, reach: float = 0.1) -> None:
+    def __init__(self, run: Context, start: Point, *, feasible_only: bool, step: float = 0.0) -> None:
         self.run, self.start, self.best = run, start, start
         self.feasible_only = feasible_only
         self.free = run.space.continuous
-        self.unit = reach * run.space.scale[self.free]
+        self.step = step  # the least share of a range that a finite difference spans
+        self.unit = REACH * run.space.scale[self.free]
         self.zero = np.zeros(self.free.sum())
         self.bounds = region.offset_bounds(run, start.position, self.unit)
         self._points = {self.zero.tobytes(): start}
@@ -78,6 +86,7 @@ class Scaled:
             return jacobian
         base = point.position
         step = np.minimum(region.STEP * np.maximum(np.abs(base), 1e-2 * space.scale), space.scale / 4)
+        step = np.maximum(step, self.step * space.scale)
         step = np.where(base + step <= space.upper, step, -step)
         pending = np.arange(len(columns))
         for side in (1, -1):  # the other side, where the first gives no number
@@ -140,3 +149,37 @@ def constraints(problem: Scaled, weights: Floats, with_slopes: bool) -> list[dic
         return made | ({"jac": lambda u: -(problem.slopes(u) * weights[:, None])[rows]} if with_slopes else {})
 
     return [entry(kind, rows) for kind, rows in (("ineq", inequalities), ("eq", equalities)) if len(rows)]
+
+
+def descend(run: Context, start: Point, texture: Texture, rival: float) -> tuple[Point, bool]:
+    """SLSQP, started again with new scales while it stops short. Says whether it found a minimum."""
+    from scipy.optimize import minimize
+
+    step = min(0.01, np.sqrt(texture.noise / texture.slope)) if texture.slope else 0.0
+    best = start
+    for _ in range(RESTARTS):
+        problem = Scaled(run, start, feasible_only=False, step=step)
+        norms = np.linalg.norm(problem.slopes(problem.zero), axis=1)
+        weights = 1 / np.where(norms > 0, norms, 1)
+        weights[0] *= OBJ
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="scipy")
+            solution = minimize(
+                lambda u: float(np.nan_to_num(problem.values(u)[0] * weights[0], nan=BAD)),
+                problem.zero,
+                method="slsqp",
+                jac=lambda u: problem.slopes(u)[0] * weights[0],
+                bounds=problem.bounds,
+                constraints=constraints(problem, weights, True),
+                callback=lambda *_: run.tick("slsqp"),
+                options={"ftol": FTOL, "maxiter": MAXITER},
+            )
+        end = problem.point(solution.x)
+        improved = better(problem.best.rank, best.rank)
+        best = problem.best if improved else best
+        if solution.success and end.feasible and (solution.nit <= 3 or end.f >= rival):
+            return best, True
+        if not improved:
+            break
+        start = best
+    return best, False

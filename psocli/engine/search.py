@@ -17,10 +17,7 @@ def step(search: Search, run: Context) -> Search:
         return schedule.step(search, run)
     if search.swarm is None:
         swarm = populate(run, options.population_size or 1, first=True)
-        if options.algorithm == "tabu" and options.feasible_only and 0 < swarm.best_ranks.min().real < np.inf:
-            tries = options.feasible_tries
-            return Search(swarm, verdict=f"No feasible start was found in {tries} tries for each particle.")
-        return Search(swarm)
+        return Search(swarm, verdict=tabu.refusal(swarm, run) if options.algorithm == "tabu" else None)
     if options.algorithm == "tabu":
         swarm, lists = tabu.iterate(search.swarm, search.private.tabu or tabu.start(search.swarm, run), run)
         return Search(swarm, "tabu", private=Private(tabu=lists))

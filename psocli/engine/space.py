@@ -29,6 +29,8 @@ class Space:
         self.continuous = np.ones(self.size, bool)
         self.continuous[[*self._whole, *self._levels]] = False
         self.discrete = not self.continuous.all() or not self.size
+        self.grain = np.where(self.continuous, 0.0, 1.0)  # the step between two values, where it is even
+        self.grain[self._log] = 0
         self.linear = not self._log and self.continuous.all()  # linear constraints stay linear
 
         margin = np.zeros(self.nvars)
@@ -131,17 +133,16 @@ class Space:
         slopes[:, self._log] = math.log(10) * 10 ** positions[:, self._log].clip(-300, 300)
         return slopes * self.continuous
 
-    def neighbours(self, position: Floats, stride: int = 1) -> Floats:
-        """The positions that differ in one discrete variable: a whole number by `stride`, a choice at all."""
+    def neighbours(self, position: Floats, stride: int, rng: np.random.Generator, most: int) -> Floats:
+        """Positions that differ in one discrete variable: a whole number by `stride`, a choice in any way."""
         x = self.decode(position[None])[0]
         changes = [(i, x[self.free[i]] + step) for i in self._whole for step in (-stride, stride)]
         changes += [(i, level) for i, levels in self._levels.items() for level in levels]
-        rows = []
-        for column, value in changes:
-            index = self.free[column]
-            if value != x[index] and self._low[index] <= value <= self._high[index]:
-                changed, row = x.copy(), position.copy()
-                changed[index] = value
-                row[column] = self.encode(changed[None])[0, column]
-                rows.append(row)
-        return np.array(rows).reshape(len(rows), self.size)
+        low, high = self._low[self.free], self._high[self.free]
+        changes = [(i, value) for i, value in changes if value != x[self.free[i]] and low[i] <= value <= high[i]]
+        picked = [changes[index] for index in rng.permutation(len(changes))[:most]]
+        rows, columns = np.arange(len(picked)), np.array([column for column, _ in picked], int)
+        changed, positions = np.tile(x, (len(picked), 1)), np.tile(position, (len(picked), 1))
+        changed[rows, self.free[columns]] = [value for _, value in picked]
+        positions[rows, columns] = self.encode(changed)[rows, columns]
+        return positions

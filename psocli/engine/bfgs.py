@@ -1,0 +1,172 @@
+"""Quasi-Newton descent within the bounds, by finite differences.
+
+A gradient costs one evaluation for each variable and a trial step only one, so the line search is more exact
+than usual. The solver keeps its curvature as pairs of steps and gradient changes, and so suits any dimension.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from psocli.engine.context import Context
+from psocli.engine.noise import EPSILON, Texture
+from psocli.engine.probes import probe
+from psocli.engine.ranking import Floats, Mask, Point
+
+PHASE = "bfgs"
+PAIRS = 60
+FIRST_STEP = 0.1  # of the ranges
+TRIALS = 8
+EXACTNESS = 0.1
+HOPELESS = 30
+ITER = 20
+
+
+class Descent:
+    """Works in units of the variables' ranges."""
+
+    def __init__(self, run: Context, start: Point, texture: Texture) -> None:
+        self.run, self.texture = run, texture
+        self.columns = np.flatnonzero(run.space.continuous)
+        self.scale = run.space.scale[self.columns]
+        self.lower, self.upper = run.space.lower[self.columns], run.space.upper[self.columns]
+        self.start = self.point = start
+        self.gradient = np.zeros(len(self.columns))
+        self.curvatures = np.full(len(self.columns), texture.slope / FIRST_STEP)
+        self.central = False
+        self.pairs: deque[tuple[Floats, Floats]] = deque(maxlen=PAIRS)
+
+    @property
+    def position(self) -> Floats:
+        return self.point.position
+
+    @property
+    def f(self) -> float:
+        return self.point.f
+
+    @property
+    def noise(self) -> float:
+        rounding = abs(self.f) + np.abs(self.gradient * self.position[self.columns] / self.scale).sum()
+        # Output that is rounded to some digits gets finer as it shrinks. We count on that until it fails us.
+        shrunk = abs(self.f / self.start.f) if abs(self.f) < abs(self.start.f) and not self.central else 1
+        return max(self.texture.noise * shrunk, 2 * EPSILON * float(rounding))
+
+    def differentiate(self) -> Floats:
+        x = self.position[self.columns]
+        step = 2 * np.sqrt(self.noise / self.curvatures) * (10 if self.central else 1)
+        step = np.maximum(np.nan_to_num(step).clip(1e-15, 0.05) * self.scale, 1e3 * EPSILON * np.abs(x))
+        step = np.where(x + step <= self.upper, step, -step)
+        ahead, behind = ((x + sign * step).clip(self.lower, self.upper) for sign in (1, -1))
+        forward = self._slopes(ahead, ahead != x)
+        backward = self._slopes(behind, (behind != x) & (self.central | np.isnan(forward)))
+        both = np.isfinite(forward + backward)
+        bend = np.abs(forward - backward) * 2 * self.scale / np.abs(ahead - behind)
+        self.curvatures = np.where(both & (bend > 0), bend, self.curvatures)
+        return np.nan_to_num(np.where(both, (forward + backward) / 2, np.fmin(forward, backward)))
+
+    def _slopes(self, values: Floats, wanted: Mask) -> Floats:
+        slopes = np.full(len(values), np.nan)
+        columns = self.columns[wanted]
+        changes = probe(self.run, self.position, columns, values[wanted]) - self.f
+        slopes[wanted] = changes / (values[wanted] - self.position[columns]) * self.scale[wanted]
+        return slopes
+
+    def inverse_hessian_times(self, vector: Floats, free: Mask) -> Floats | None:
+        """The two-loop recursion, on the variables that no bound holds. None before any curvature is known."""
+        pairs = list(self.pairs) if free.all() else [(s * free, y * free) for s, y in self.pairs]
+        triples = [(s, y, sy) for s, y in pairs if (sy := s @ y) > 0]
+        if not triples:
+            return None
+        weights = []
+        for s, y, sy in reversed(triples):
+            weights.append(s @ vector / sy)
+            vector = vector - weights[-1] * y
+        vector = vector * max((s @ s) / sy for s, _, sy in triples)  # too flat a guess is mended fastest
+        for s, y, sy in triples:
+            vector = vector + (weights.pop() - y @ vector / sy) * s
+        return vector
+
+    def direction(self) -> Floats:
+        x = self.position[self.columns]
+        free = ~(((x <= self.lower) & (self.gradient > 0)) | ((x >= self.upper) & (self.gradient < 0)))
+        downhill = -self.gradient * free
+        step = self.inverse_hessian_times(downhill, free)
+        if step is not None:
+            step = np.where(((x <= self.lower) & (step < 0)) | ((x >= self.upper) & (step > 0)), 0, step)
+            if step @ downhill > 0:
+                return step / max(1, 2 * np.abs(step).max())
+        return downhill * FIRST_STEP / (np.abs(downhill).max() or 1)
+
+    def advance(self) -> tuple[float, float]:
+        """A line search by parabolas. Returns the decrease, and the one that the gradient promised."""
+        origin, direction = self.point, self.direction()
+        slope = float(self.gradient @ direction)
+        changes, seen = {0.0: 0.0}, {origin.position.tobytes()}
+        length: float | None = 1.0 if slope < 0 else None
+        while length is not None and len(changes) <= TRIALS:
+            position = origin.position.copy()
+            position[self.columns] += length * direction * self.scale
+            position = self.run.space.clip(position)
+            if position.tobytes() in seen:
+                break
+            seen.add(position.tobytes())
+            trial = self.run.score(position[None]).point(0)
+            changes[length] = trial.f - origin.f if trial.feasible else np.inf
+            if trial.feasible and trial.f < self.f:
+                self.point = trial
+            length = _next_length(changes, slope, self.noise)
+        return origin.f - self.f, -slope
+
+    def learn(self, previous: Floats) -> None:
+        gradient = self.differentiate()
+        s, y = (self.position - previous)[self.columns] / self.scale, gradient - self.gradient
+        if s @ y > 1e-10 * np.linalg.norm(s) * np.linalg.norm(y):
+            self.pairs.append((s, y))
+            if not self.central:
+                self.curvatures = np.maximum(y * y / (s @ y), self.curvatures / 2)
+        self.gradient = gradient
+
+
+def _next_length(changes: dict[float, float], slope: float, noise: float) -> float | None:
+    """Where the line's minimum seems to be; None if the best length so far is near enough."""
+    lengths = sorted(changes)
+    index = min(range(len(lengths)), key=lambda i: changes[lengths[i]])
+    best = lengths[index]
+    if index == 0:
+        shortest = lengths[1]
+        guess = -slope * shortest**2 / (2 * (changes[shortest] - slope * shortest))
+        return None if -slope * shortest < noise else min(max(guess, shortest / (100 if guess else 4)), shortest / 2)
+    last = index == len(lengths) - 1
+    if len(lengths) == 2:
+        bend = (changes[best] - slope * best) / best**2
+        guess = -slope / (2 * bend) if bend > 0 else np.inf
+    else:
+        a, b, c = lengths[index - 1 - last : index + 2 - last]
+        left, right = (changes[b] - changes[a]) / (b - a), (changes[c] - changes[b]) / (c - b)
+        guess = (a + b) / 2 - left * (c - a) / (2 * (right - left)) if right > left else np.inf
+    if not last and not np.isfinite(guess):
+        return None
+    return None if abs(guess - best) <= EXACTNESS * best else min(max(guess, best / 10), best * 10)
+
+
+def descend(run: Context, start: Point, texture: Texture, rival: float) -> tuple[Point, bool]:
+    """Goes down until that ends, or cannot hope to pass the value `rival`. Says whether it found a minimum."""
+    descent = Descent(run, start, texture)
+    descent.gradient = descent.differentiate()
+    decreases: deque[float] = deque(maxlen=3)
+    for _ in range(50 + ITER * len(descent.columns)):
+        previous = descent.position
+        decrease, promised = descent.advance()
+        decreases.append(decrease)
+        run.tick(PHASE)
+        if len(decreases) == 3 and descent.f - rival > HOPELESS * sum(decreases):
+            break
+        negligible = max(10 * descent.noise, 1e-30 * (start.f - descent.f))
+        if decrease > negligible:
+            descent.learn(previous)
+        elif descent.central or descent.f > rival:
+            return descent.point, promised <= 10 * negligible and not texture.noise
+        else:
+            descent.central = True
+            descent.gradient = descent.differentiate()
+    return descent.point, False

@@ -1,0 +1,90 @@
+"""A global search along every variable at once, for objectives whose variables barely interact.
+
+Each line mixes parabolic steps with STEP (Swarzberg, Seront and Bersini), which halves the interval in which
+a better value would need the least curvature, as in Baudiš and Pošík's Brent-STEP.
+"""
+
+import numpy as np
+
+from psocli.engine.context import Context
+from psocli.engine.noise import EPSILON
+from psocli.engine.probes import feasible_values, probe
+from psocli.engine.ranking import Floats, Point
+
+PHASE = "coordinates"
+MAX_SAMPLES = 300  # on each line
+PATIENCE = 60
+DOUBT = 12
+MISSES = 3
+
+
+def separable(run: Context, one: Point, other: Floats, other_f: float) -> bool:
+    """Whether two points that swap some of their variables keep the sum of their values."""
+    swapped = run.rng.permutation(len(other)) % 2 == 0
+    mixes = np.array([np.where(swapped, one.position, other), np.where(swapped, other, one.position)])
+    values = feasible_values(run.score(mixes))
+    return bool(abs(values.sum() - one.f - other_f) < 1e-6 * np.abs(values - one.f).max())
+
+
+def search(run: Context, start: Point, *, additive: bool) -> None:
+    space = run.space
+    columns = np.arange(space.size)
+    base, base_f = start.position, start.f
+    lower, upper = np.minimum(space.start_lower, base), np.maximum(space.start_upper, base)
+    places, changes = base[:, None].copy(), np.zeros((space.size, 1))  # a sorted row for each line
+    idle = np.zeros(space.size)
+    misses, best_f = 0, start.f
+    for turn in range(MAX_SAMPLES):
+        active = idle < (PATIENCE if additive or best_f < start.f else DOUBT)
+        if not active.any():
+            break
+        noise = 4 * EPSILON * abs(base_f)
+        new = (lower, upper)[turn] if turn < 2 else _choose(places, changes, noise, turn)
+        active &= (new[:, None] != places).all(axis=1)
+        found = np.full(space.size, np.nan)
+        found[active] = probe(run, base, columns[active], new[active]) - base_f
+        lowest = changes.min(axis=1)
+        improved = found < lowest - noise
+        idle = np.where(found < lowest - 1e-3 * (np.median(changes, axis=1) - lowest), 0, idle + 1)
+        # A line that sat out repeats a sample, and one without a value takes its worst.
+        new, old = np.where(active, new, places[:, 0]), np.where(active, changes.max(axis=1), changes[:, 0])
+        places, changes = (
+            np.column_stack([places, new]),
+            np.column_stack([changes, np.where(np.isnan(found), old, found)]),
+        )
+        sort = places.argsort(axis=1, kind="stable")
+        places, changes = np.take_along_axis(places, sort, 1), np.take_along_axis(changes, sort, 1)
+        if improved.any():
+            lowest = changes.min(axis=1)
+            joined = places[columns, changes.argmin(axis=1)]
+            joined = np.where(lowest < 0, joined, base)
+            value = float(feasible_values(run.score(joined[None]))[0])
+            misses = 0 if value < best_f else misses + 1
+            best_f = min(best_f, value)
+            if abs(value - base_f - lowest.sum()) <= 1e-9 * abs(lowest.sum()) + space.size * noise:
+                base, base_f, changes = joined, value, changes - lowest[:, None]
+            elif additive:
+                misses = MISSES
+        run.tick(PHASE)
+        if misses >= MISSES:
+            break
+
+
+def _choose(places: Floats, changes: Floats, noise: float, turn: int) -> Floats:
+    rows = np.arange(len(places))
+    heights = changes - changes.min(axis=1, keepdims=True)
+    margin = np.maximum(noise, 1e-13 * np.median(heights, axis=1, keepdims=True))
+    widths = np.diff(places, axis=1)
+    roots = np.sqrt(heights + np.maximum(margin, 1e-3 * np.median(heights, axis=1, keepdims=True)) + 1e-300)
+    easiest = (widths / (roots[:, 1:] + roots[:, :-1])).argmax(axis=1)
+    halved = places[rows, easiest] + widths[rows, easiest] / 2
+    if places.shape[1] < 3 or turn % 5 == 4:
+        return halved
+    slopes = np.diff(heights, axis=1) / widths
+    left, right = slopes[:, :-1], slopes[:, 1:]
+    bend = (right - left) / (widths[:, :-1] + widths[:, 1:])
+    vertex = places[:, :-2] + widths[:, :-1] / 2 - left / (2 * bend)
+    depth = heights[:, 1:-1] - bend * (vertex - places[:, 1:-1]) ** 2
+    depth = np.where((left <= 0) & (right >= 0) & (bend > 0) & np.isfinite(depth), depth, np.inf)
+    deepest = depth.argmin(axis=1)
+    return np.where(depth[rows, deepest] < -margin[:, 0], vertex[rows, deepest], halved)

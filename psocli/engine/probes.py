@@ -1,0 +1,24 @@
+"""Points that differ from a base point in one variable each, in batches of bounded size."""
+
+import numpy as np
+
+from psocli.engine.context import Context
+from psocli.engine.ranking import Floats, Indices, Scores
+
+MAX_BATCH = 2_000_000  # numbers
+
+
+def probe(run: Context, base: Floats, columns: Indices, values: Floats) -> Floats:
+    """The objective with `base[columns[i]]` set to `values[i]`; NaN where that is infeasible or has none."""
+    found = np.empty(len(columns))
+    rows = max(1, MAX_BATCH // len(base))
+    for first in range(0, len(columns), rows):
+        part = slice(first, first + rows)
+        positions = np.tile(base, (len(columns[part]), 1))
+        positions[np.arange(len(positions)), columns[part]] = values[part]
+        found[part] = feasible_values(run.score(positions))
+    return found
+
+
+def feasible_values(scores: Scores) -> Floats:
+    return np.where(scores.ranks.real == 0, scores.f, np.nan)
