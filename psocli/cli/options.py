@@ -1,9 +1,24 @@
+import json
+import shutil
+from typing import Annotated
+
+import typer
+
 from psocli.cli import streams
-from psocli.config.options import Options
 
 EXAMPLE = "pso options --schema > pso.schema.json"
 
 
-def options() -> None:
+def options(
+    as_schema: Annotated[
+        bool, typer.Option("--schema", help="Print a JSON Schema of the config, for editors.")
+    ] = False,
+) -> None:
     """List every option with its type, default and meaning."""
-    streams.emit("\n".join(Options.model_fields) + "\n")
+    from psocli.config.reference import as_text
+    from psocli.config.schema import schema
+
+    if as_schema:
+        streams.emit(json.dumps(schema(), indent=2, allow_nan=False) + "\n")
+    else:
+        streams.emit(as_text(min(max(shutil.get_terminal_size().columns, 40), 100) - 1))

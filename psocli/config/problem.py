@@ -56,6 +56,7 @@ def _to_command(value: Any) -> list[str]:
 
 CHOICES = Kind("list", _to_choices, {"type": "array", "minItems": 1})
 MAPPING = Kind("mapping", _to_mapping, {"type": "object"})
+LIMITS = Kind("number, or one for each row", f.VECTOR.parse, f.VECTOR.schema)
 GOAL = f.choice("minimize", "maximize", minimise="minimize", maximise="maximize")
 COMMAND = Kind("list of text", _to_command, {"type": ["array", "string"]})
 
@@ -171,9 +172,9 @@ class Problem(Section):
         {}, "Named variables, in place of `nvars`, `lb` and `ub`."
     )
     aineq: Annotated[Rows | None, f.MATRIX] = setting(None, "Linear inequalities: `aineq @ x <= bineq`.")
-    bineq: Annotated[Vector, f.VECTOR] = setting(None, "One number for each row of `aineq`.")
+    bineq: Annotated[Vector, LIMITS] = setting(None, "The right side of the inequalities.")
     aeq: Annotated[Rows | None, f.MATRIX] = setting(None, "Linear equalities: `aeq @ x == beq`.")
-    beq: Annotated[Vector, f.VECTOR] = setting(None, "One number for each row of `aeq`.")
+    beq: Annotated[Vector, LIMITS] = setting(None, "The right side of the equalities.")
     nonlcon: Annotated[Function | None, f.function()] = setting(
         None, "Returns `(c, ceq)` for one point: `c <= 0` and `ceq == 0`."
     )
