@@ -36,7 +36,10 @@ def read_command(problem: Problem) -> Program:
             )
     made = Program(command, templates, result, args, _advice(problem, templates))
     name = program.fill(command[0], {CONFIG_DIR: problem.config_dir} | args)
-    if not PLACEHOLDER.search(name):
+    one_line = len(command) == 1 and " " in PLACEHOLDER.sub("", command[0])
+    if one_line and not program.find_program(name, problem.config_dir):
+        raise ConfigError("is not passed to a shell. Write a list: [program, argument, ...].", "problem", "command")
+    if not PLACEHOLDER.search(name):  # else a variable chooses the program
         _check_program(name, made, problem.config_dir)
     return made
 
@@ -108,8 +111,6 @@ def _check_program(name: str, made: Program, config_dir: str) -> None:
         runnable = any(t.name == os.path.normpath(name) and t.mode & 0o100 for t in made.templates)
     elif path := program.find_program(name, config_dir):
         runnable = os.access(path, os.X_OK)
-    elif " " in name and len(made.command) == 1:
-        raise ConfigError("is not passed to a shell. Write a list: [program, argument, ...].", *key)
     else:
         places = f"in {config_dir}" if "/" in name else f"on PATH or in {config_dir}"
         raise ConfigError(f"there is no such program {places}. Check its name.", *key)

@@ -1,4 +1,4 @@
-"""`pso()` and `minimize()`: thin fronts on the runner that the command uses."""
+"""`pso()`, and the way from Python's dicts to the runner that the command uses."""
 
 import sys
 import warnings
@@ -47,8 +47,10 @@ def solve(problem: Mapping[str, Any], options: Mapping[str, Any]) -> Result:
     session = Session(config, _Silence() if display == "off" else for_display(display))
     if earlier:
         result = session.resume(earlier, force=force)
+    elif out:
+        result = session.start(out)
     else:
-        result = session.start(out) if out else session.run_in_memory()
+        result = session.run_in_memory()
     if display != "off":
         sys.stdout.write(summary(result))
     return result
@@ -71,6 +73,8 @@ def pso(
     The constraints are `aineq @ x <= bineq`, `aeq @ x == beq`, `lb <= x <= ub`, and `c <= 0` and `ceq == 0`
     where `c, ceq = nonlcon(x)`. None or [] leaves one out. In the form `pso(problem)`, the one argument is a
     dict with the keys of a config file's `problem` section, and `options`.
+
+    `options` is a dict of a config file's options, and of `out` (a run folder), `resume` and `force`.
     """
     problem: dict[str, Any] = {"fitness": fitnessfcn}
     if isinstance(fitnessfcn, Mapping):
@@ -79,11 +83,11 @@ def pso(
         options = {**(inner or {}), **(options or {})}
     named = {"nvars": nvars, "aineq": aineq, "bineq": bineq, "aeq": aeq, "beq": beq, "lb": lb, "ub": ub}
     problem |= {key: value for key, value in (named | {"nonlcon": nonlcon}).items() if value is not None}
-    given = {key: value for key, value in problem.items() if not (isinstance(value, list | tuple) and not value)}
+    given = {key: value for key, value in problem.items() if not _is_empty(value)}
     document = solve(given, options or {}).document()
     x = np.array(document["x"]) if isinstance(document["x"], list) else document["x"]
     return x, document["fval"], document["exitflag"], document["output"]
 
 
-def minimize() -> None:
-    raise NotImplementedError
+def _is_empty(value: Any) -> bool:
+    return value.size == 0 if isinstance(value, np.ndarray) else isinstance(value, list | tuple) and not value

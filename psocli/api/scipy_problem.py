@@ -1,0 +1,145 @@
+"""A problem in SciPy's terms, as the `problem` section of a config.
+
+The wrappers are closures, which travel to a worker by value and spare it the import of this package.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from psocli.engine.ranking import Floats
+from psocli.errors import ConfigError
+
+Limited = tuple[Callable[..., Any], tuple[Any, ...], Floats, Floats]  # low <= function(x, *args) <= high
+
+
+def to_problem(
+    fun: Callable[..., Any], bounds: Any, args: Any, constraints: Any, integrality: Any, size: int, vectorized: bool
+) -> dict[str, Any]:
+    """`size` is the number of variables if something else tells it, or 0."""
+    if not callable(fun):
+        raise ConfigError(f"fun must be a function, not {fun!r:.60}.")
+    low, high = _bounds(bounds, size)
+    problem: dict[str, Any] = {"lb": low, "ub": high}
+    try:
+        whole = np.broadcast_to(np.asarray(False if integrality is None else integrality, bool), low.shape)
+    except ValueError:
+        raise ConfigError(f"integrality needs one truth value for each of the {len(low)} variables.") from None
+    if named := bool(whole.any()):
+        problem = {"variables": {f"x{i + 1}": _variable(i, low[i], high[i], whole[i]) for i in range(len(low))}}
+    linear, limited = _sort(constraints, len(low))
+    problem["fitness"] = _fitness(fun, args if isinstance(args, tuple) else (args,), named, vectorized)
+    return problem | linear | ({"nonlcon": _nonlcon(limited, named)} if limited else {})
+
+
+def _bounds(bounds: Any, size: int) -> tuple[Floats, Floats]:
+    try:
+        if hasattr(bounds, "lb"):
+            pairs = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub)).astype(float)
+            if len(pairs) == 1:
+                pairs = np.tile(pairs, (size or 1, 1))
+        else:
+            given = [(None, None)] * size if bounds is None else bounds
+            pairs = np.array([[-np.inf if a is None else a, np.inf if b is None else b] for a, b in given], float)
+        low, high = pairs.T
+    except (TypeError, ValueError):
+        raise ConfigError(
+            f"bounds must be a Bounds, or a (min, max) pair for each variable, not {bounds!r:.80}."
+        ) from None
+    if size and size != len(low):
+        raise ConfigError(f"x0 has {size} entries, and bounds has {len(low)}. Give one for each variable in both.")
+    return low, high
+
+
+def _variable(index: int, low: float, high: float, whole: bool) -> dict[str, Any]:
+    if not whole:
+        return {"min": float(low), "max": float(high)}
+    if not math.isfinite(high - low) or math.ceil(low) > math.floor(high):
+        raise ConfigError(f"x[{index}] is an integer, so its bounds must be finite and hold a whole number.")
+    return {"min": math.ceil(low), "max": math.floor(high), "type": "int"}
+
+
+def _fitness(fun: Callable[..., Any], args: tuple[Any, ...], named: bool, vectorized: bool) -> Callable[[Any], Any]:
+    def fitness(x: Any) -> Any:
+        if named:
+            return fun(np.array(list(x.values()), float), *args)
+        return fun(x.T if vectorized else x, *args)
+
+    def batch_fitness(x: Any) -> Any:
+        values = np.asarray(fitness(x))
+        return values[0] if values.ndim == 2 and len(values) == 1 else values
+
+    return batch_fitness if vectorized else fitness
+
+
+def _sort(constraints: Any, size: int) -> tuple[dict[str, Floats], list[Limited]]:
+    """The linear constraints as settings, and the others."""
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+    if isinstance(constraints, Mapping | Bounds | LinearConstraint | NonlinearConstraint):
+        constraints = [constraints]
+    rows, limited = [np.empty((0, size + 2))], []
+    for item in constraints or ():
+        if isinstance(item, LinearConstraint | Bounds):
+            rows.append(_rows(np.eye(size) if isinstance(item, Bounds) else item.A, item.lb, item.ub, size))
+        elif isinstance(item, NonlinearConstraint):
+            limited.append((item.fun, (), *_limits(item.lb, item.ub)))
+        elif isinstance(item, Mapping) and callable(item.get("fun")) and item.get("type") in ("eq", "ineq"):
+            limits = _limits(0, 0 if item["type"] == "eq" else np.inf)
+            limited.append((item["fun"], tuple(item.get("args", ())), *limits))
+        else:
+            raise ConfigError(
+                "A constraint must be a LinearConstraint, a NonlinearConstraint, a Bounds, or a dict with "
+                f"`type` ('eq' or 'ineq') and `fun`, not {item!r:.80}."
+            )
+    table = np.vstack(rows)
+    matrix, low, high = table[:, :-2], table[:, -2], table[:, -1]
+    equal = low == high
+    above, below = ~equal & (low > -np.inf), ~equal & (high < np.inf)
+    linear = {
+        "aineq": np.vstack([matrix[below], -matrix[above]]),
+        "bineq": np.concatenate([high[below], -low[above]]),
+        "aeq": matrix[equal],
+        "beq": low[equal],
+    }
+    return {name: value for name, value in linear.items() if len(value)}, limited
+
+
+def _rows(matrix: Any, low: Any, high: Any, size: int) -> Floats:
+    """Each row of `matrix`, followed by its two limits."""
+    dense = np.atleast_2d(matrix.toarray() if hasattr(matrix, "toarray") else np.asarray(matrix, float))
+    limits = _limits(low, high)
+    if dense.shape[1] != size or len(limits[0]) not in (1, len(dense)):
+        raise ConfigError(f"A linear constraint needs one column for each of the {size} variables, and limits by row.")
+    return np.column_stack([dense, *(np.broadcast_to(limit, len(dense)) for limit in limits)])
+
+
+def _limits(low: Any, high: Any) -> tuple[Floats, Floats]:
+    try:
+        lower, upper = np.broadcast_arrays(np.ravel(low).astype(float), np.ravel(high).astype(float))
+    except (TypeError, ValueError):
+        raise ConfigError("A constraint's lb and ub must be numbers, or arrays of one length.") from None
+    if not (lower <= upper).all():
+        raise ConfigError(f"A constraint has lb = {low} and ub = {high}, and needs lb <= ub.")
+    return lower, upper
+
+
+def _nonlcon(limited: list[Limited], named: bool) -> Callable[[Any], tuple[Floats, Floats]]:
+    def nonlcon(x: Any) -> tuple[Floats, Floats]:
+        point = np.array(list(x.values()), float) if named else x
+        c, ceq = [], []
+        for function, args, low, high in limited:
+            values = np.ravel(function(point.copy(), *args))
+            if len(low) != len(values):
+                if len(low) != 1:
+                    raise ValueError(f"a constraint gave {len(values)} values for {len(low)} limits")
+                low, high = low.repeat(len(values)), high.repeat(len(values))
+            equal = low == high
+            above, below = ~equal & (low > -np.inf), ~equal & (high < np.inf)
+            c += [values[below] - high[below], low[above] - values[above]]
+            ceq.append(values[equal] - low[equal])
+        return np.concatenate(c), np.concatenate(ceq)
+
+    return nonlcon
