@@ -89,15 +89,14 @@ def _carry_out(
     display = settings[0].config.options.display
     quiet = quiet or display != "iter"
     streams.make_way_for_user_code()
-    turn = Comparison(settings, runs, Scoreboard(quiet=quiet))
-    streams.offer_resume(lambda: f"pso resume {shlex.quote(str(turn.folder.path))}" if turn.folder else None)
+    turn = Comparison(settings, runs, Scoreboard(quiet=quiet), streams.guard)
+    streams.offer_resume(lambda: f"pso resume {shlex.quote(str(turn.path))}" if turn.path else None)
     results = begin(turn)
     # The table is the whole point of the command, so `display: off` does not hide it.
     streams.emit(to_json([standing.row() for standing in results]) if as_json else table(results))
-    if turn.folder and not quiet:
-        streams.tell(f"{TABLE}, {TRIALS} and {PLOT} are in {turn.folder.path}")
+    if turn.path and not quiet:
+        streams.tell(f"{TABLE}, {TRIALS} and {PLOT} are in {turn.path}")
     if failed := sum(standing.count("failed") for standing in results):
         raise UserCodeError(f"{failed} of {counted(runs * len(results), 'run')} failed; {TRIALS} says which.")
-    streams.offer_resume(None)
     if not any(standing.count("feasible") for standing in results):
         raise typer.Exit(shared.INFEASIBLE)

@@ -1,6 +1,7 @@
 """Starting and continuing a comparison: an ordinary run for each setting and seed."""
 
 import math
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +17,7 @@ from psocli.session.running import Session
 from psocli.session.user_code import UserCode
 from psocli.store import files, lock
 from psocli.store.comparison import PLOT, TABLE, TRIALS, ComparisonFolder, Plan, Trial, read_trial
-from psocli.store.folder import RunFolder, create_numbered
+from psocli.store.folder import RUNS, RunFolder, create_numbered
 from psocli.views import standings
 from psocli.views.scoreboard import Scoreboard
 from psocli.views.standings import Standing
@@ -32,27 +33,33 @@ FREE = (
 
 
 class Comparison:
-    """One process's turn at a comparison. `folder` is set as soon as there is something to resume."""
+    """One process's turn at a comparison. Paths are made absolute first: the user's code may change directory."""
 
-    def __init__(self, settings: list[Setting], runs: int, board: Scoreboard) -> None:
-        self.settings, self.runs, self.board = settings, runs, board
-        self.folder: ComparisonFolder | None = None
+    def __init__(
+        self, settings: list[Setting], runs: int, board: Scoreboard, on_folder: Callable[[], None] = lambda: None
+    ) -> None:
+        """`on_folder` is called once `path` is known, before the first evaluation."""
+        self.settings, self.runs, self.board, self._on_folder = settings, runs, board, on_folder
+        self.path: Path | None = None  # the folder as it is best typed, as soon as there is something to resume
         self._first_seed = settings[0].config.options.seed or 0
+        self._home = Path.cwd()
 
     def start(self, out: Path | None) -> list[Standing]:
         """In `out`, by default under runs/. Bad input in any setting is refused before anything is written."""
-        if out:
-            _refuse_taken(out)
-        self._check_code()
         source = self.settings[0].config.source.path
-        with files.explaining(out or Path("runs")):
-            path = out or create_numbered(f"{source.stem}-compare" if source else "compare")
+        with files.explaining(out or RUNS):
+            if out:
+                _refuse_taken(out)
+            self._check_code()
+            name = f"{source.stem}-compare" if source else "compare"
+            path = self._home / out if out else create_numbered(name, self._home / RUNS)
             path.mkdir(parents=True, exist_ok=True)
             with closing(lock.Lock(path)):
                 _refuse_taken(path, locked=True)  # another process may have been quicker
                 return self._carry_out(ComparisonFolder(path))
 
     def resume(self, folder: ComparisonFolder, *, force: bool) -> list[Standing]:
+        folder = ComparisonFolder(self._home / folder.path)
         with files.explaining(folder.path), closing(lock.Lock(folder.path)):
             plan = folder.plan()
             self._refuse_other_settings(folder, plan)
@@ -98,11 +105,12 @@ class Comparison:
         with signals.Deferral():
             sources = [fingerprint(setting.config.problem) for setting in self.settings]
             plan = folder.describe(self.settings, sources, self.runs)
-            self.folder = folder
+            self.path = self._as_typed(folder.path)
+        self._on_folder()
         results = [Standing(setting, []) for setting in self.settings]
         seeds = range(self._first_seed, self._first_seed + self.runs)
         hopeless = 0.0
-        with self.board.watching(len(results), seeds, folder.path):
+        with self.board.watching(len(results), seeds, self.path):
             for seed in seeds:  # seed by seed, so that a setting that cannot run shows at once
                 for standing, entry in zip(results, plan.entries, strict=True):
                     run = folder.run(entry, seed)
@@ -113,6 +121,9 @@ class Comparison:
                         raise UserCodeError(f"{HOPELESS_RUNS} runs have failed, and none has finished.")
         self._conclude(folder, plan, results)
         return results
+
+    def _as_typed(self, path: Path) -> Path:
+        return path.relative_to(self._home) if path.is_relative_to(self._home) else path
 
     def _trial(self, standing: Standing, run: RunFolder, seed: int) -> Trial:
         config = _for_one_run(standing.setting.config, seed)
@@ -129,7 +140,7 @@ class Comparison:
                 else:
                     session.start(run.path)
             except UserCodeError as error:
-                self.board.failed(run.path, error)
+                self.board.failed(self._as_typed(run.path), error)
                 return Trial(seed, run.path, "failed")
             except PsoError as error:
                 if session.path is None and run.holds_run and not lock.is_held(run.path):
