@@ -21,4 +21,7 @@ options:
   generations: 100
   stall_gen_limit: 50
   tol_fun: 1e-6
+  # The paper keeps the default, penalize. But the best ratios lie on their bounds, and a swarm that is
+  # penalized there settles short of them.
+  boundary_method: nearest
   plot_fcns: [bestf, ../problems/hybrid_vehicle.py:state_of_charge]

@@ -12,6 +12,6 @@ problem:
     alpha: 1  # 1 minimizes the mean temperature, 0 the peak
 options:
   algorithm: tabu
-  population_size: 50
-  generations: 50
+  population_size: 30
+  generations: 40
   plot_fcns: [bestf, ../problems/t_junction.py:temperature_field]
