@@ -11,3 +11,5 @@ options:
   population_size: 24
   boundary_method: absorb
   vectorized: true
+  # The paper draws one pair of factors for each particle; one swarm in ten then collapses on the boundary.
+  random_factors: per_variable

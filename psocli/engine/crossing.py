@@ -6,11 +6,11 @@ import numpy as np
 
 from psocli.engine.context import Context
 from psocli.engine.ranking import Floats, violation
-from psocli.engine.region import AIM
 
 Constraints = Callable[[Floats], tuple[Floats, Floats]]
 
 EPSILON = float(np.finfo(float).eps)
+HAIR = 1e-6  # the share of tol_con by which a move may end outside, unchecked
 PRECISION = 1e-9  # of a crossing, as a share of the move
 DISCRETE_PRECISION = 1e-3  # where every variable is rounded
 PARABOLA_TURNS = (0, 1, 2, 4, 5, 6, 7)  # all other turns halve the bracket
@@ -44,7 +44,7 @@ def _cut_at_planes(run: Context, starts: Floats, ends: Floats) -> Floats:
         sizes = np.abs(x) + np.abs(space.widen(moves * share[:, None]))
         rounding = 4 * EPSILON * (sizes @ np.abs(space.aineq).T)
         # A move along a face must not be stopped by rounding, nor may rounding put a landing outside.
-        slack = np.minimum(rounding, AIM * tolerance)
+        slack = np.minimum(rounding, HAIR * tolerance)
         crossed = (after > np.maximum(before, slack)) & (before <= tolerance)
         crossings = np.where(crossed, (before + rounding - slack) / (before - after), 1)
         share = np.minimum(share, crossings.min(axis=1).clip(0, 1))
@@ -61,7 +61,7 @@ def _bisect(run: Context, constraints: Constraints, starts: Floats, ends: Floats
     space, tolerance = run.space, run.options.tol_con
     c, ceq = constraints(ends)
     excess = violation(c, ceq)
-    rows = np.flatnonzero(~(c[:, first:] <= 0).all(axis=1))
+    rows = np.flatnonzero(~(c[:, first:] <= HAIR * tolerance).all(axis=1))
     if not len(rows):
         return ends, excess
     landed, start, move, count = ends.copy(), starts[rows], (ends - starts)[rows], len(rows)
@@ -75,7 +75,7 @@ def _bisect(run: Context, constraints: Constraints, starts: Floats, ends: Floats
     c_start = both_c[:count, first:]
     allowed = np.where(c_start <= tolerance, np.maximum(c_start, 0), np.inf)
     c_in, c_out = c_start - allowed, c[rows, first:] - allowed
-    held = (~(c_out <= 0) & (allowed < np.inf)).any(axis=1)
+    held = np.asarray((~(c_out <= 0) & (allowed < np.inf)).any(axis=1))
     landed[rows[held]], excess[rows[held]] = start[held], both_excess[:count][held]
 
     lengths = (np.abs(move) / space.scale).max(axis=1, initial=0)
@@ -102,10 +102,9 @@ def _bisect(run: Context, constraints: Constraints, starts: Floats, ends: Floats
         guess = np.maximum(roots.min(axis=1) - precision / 2, 0.99 * precision)
         share = inside + np.where((guess < width) & (turn in PARABOLA_TURNS), guess, width / 2)
         if not going.all():
-            rows, start, move, allowed, precision, held = (
-                values[going] for values in (rows, start, move, allowed, precision, held)
-            )
-            inside, outside, share, c_in, c_out = (values[going] for values in (inside, outside, share, c_in, c_out))
+            rows, held, start, move, allowed = rows[going], held[going], start[going], move[going], allowed[going]
+            inside, outside, share, precision = inside[going], outside[going], share[going], precision[going]
+            c_in, c_out = c_in[going], c_out[going]
         trial = space.clip(start + share[:, None] * move)
         c, ceq = constraints(trial)
         c_trial, trial_excess = c[:, first:] - allowed, violation(c, ceq)

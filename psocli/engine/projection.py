@@ -12,7 +12,7 @@ from psocli.engine.context import Context
 from psocli.engine.ranking import Floats, Mask, violation
 
 MAX_PROJECTED = 500  # variables; the work grows with their cube
-MAX_STEPS = 40
+MAX_STEPS = 100
 BACKTRACKS = 6
 PRECISION = 1e-6  # of a projection, as a share of its length
 RELAXATIONS = (0.25, 0.02, 0.001)  # shares of the violation to remove, where the tangents allow no more
@@ -60,6 +60,7 @@ class _Descent:
         c, ceq = run.evaluate.constraints(starts)
         self.values, self.split = np.hstack([c, ceq]), c.shape[1]
         self.penalties = np.zeros_like(self.values)
+        self.least = self._excess(self.values)  # the smallest violation so far
         self.hessians = np.tile(np.eye(len(self.unit)), (len(starts), 1, 1))  # of the Lagrangian
 
     def finish(self) -> tuple[Floats, Floats]:
@@ -72,8 +73,11 @@ class _Descent:
             jacobians = self._jacobians(rows)
             if last:
                 self._learn(rows, jacobians, *last)
-            steps, multipliers = self._steps(rows, jacobians)
+            steps, multipliers, relaxed = self._steps(rows, jacobians)
+            before = self.least[rows]
             taken, going = self._advance(rows, steps, multipliers)
+            # Only a projection trades violation against distance. Other steps that gain nothing are at a dead end.
+            going &= ~(relaxed | (self.targets is None)) | (self.least[rows] < 0.99 * before)
             rows = rows[going]
             if self.targets is not None:
                 last = jacobians[going], taken[going], multipliers[going]
@@ -113,8 +117,8 @@ class _Descent:
         sound = np.isfinite(hessians).all(axis=(1, 2))
         self.hessians[rows[sound]] = hessians[sound]
 
-    def _steps(self, rows: np.ndarray, jacobians: Floats) -> tuple[Floats, Floats]:
-        """Each row's quadratic programme, as a least-distance problem. NaN where there is no step."""
+    def _steps(self, rows: np.ndarray, jacobians: Floats) -> tuple[Floats, Floats, Mask]:
+        """Each row's quadratic programme: its step or NaN, its multipliers, and whether it had to be relaxed."""
         space, split, size = self.run.space, self.split, len(self.unit)
         here, values = self.positions[rows][:, self.free], self.values[rows]
         factors = self.hessians[rows]  # becomes F, where F F' is the Hessian's inverse
@@ -139,6 +143,7 @@ class _Descent:
         shifts = np.einsum("rmn,rn->rm", sides, free_step)
         sides = sides @ factors
         steps, duals = _least_distances(sides, limits - shifts)
+        relaxed = np.isnan(steps[:, 0])
         loosened = [limits + 2 * rounding + 1e-9 * np.abs(shifts)]
         loosened += [np.maximum(limits, share * limits) for share in RELAXATIONS if self.curved]
         for limits in loosened:
@@ -146,7 +151,7 @@ class _Descent:
                 break
             steps[failed], duals[failed] = _least_distances(sides[failed], (limits - shifts)[failed])
         duals[:, split:count] -= duals[:, count : -2 * size]
-        return free_step + np.einsum("rij,rj->ri", factors, steps), duals[:, :count]
+        return free_step + np.einsum("rij,rj->ri", factors, steps), duals[:, :count], relaxed
 
     def _advance(self, rows: np.ndarray, steps: Floats, multipliers: Floats) -> tuple[Floats, Mask]:
         """Backtracks on the l1 merit function. Returns the steps taken, and which rows should go on."""
@@ -168,16 +173,16 @@ class _Descent:
             values = np.hstack(self.run.evaluate.constraints(trial))
             change = (step * (gradients[trying] + step / 2)).sum(axis=1)
             change += (penalties[trying] * (self._shortfalls(values) - shortfalls[trying])).sum(axis=1)
-            good = (change < 0) | (final[trying] & np.isfinite(change))
+            record = self._excess(values) < 0.7 * self.least[rows[trying]]  # the first penalties are too low
+            good = (change < 0) | record | (final[trying] & np.isfinite(change))
             done = trying[good]
             self.positions[rows[done]], self.values[rows[done]] = trial[good], values[good]
             taken[done], advanced[done] = step[good], True
             trying = trying[~good]
 
-        excess, before = self._excess(self.values[rows]), shortfalls.max(axis=1, initial=0)
-        stuck = (excess > self.run.options.tol_con) & (np.abs(excess - before) < 1e-2 * before)
-        unfinished = excess > self.aim if self.targets is None else ~final
-        return taken, advanced & unfinished & ~stuck
+        excess = self._excess(self.values[rows])
+        self.least[rows] = np.minimum(self.least[rows], excess)
+        return taken, advanced & (excess > self.aim if self.targets is None else ~final)
 
 
 def _least_distances(sides: Floats, limits: Floats) -> tuple[Floats, Floats]:
