@@ -1,4 +1,5 @@
-from typing import Annotated
+from contextlib import suppress
+from typing import Annotated, Any
 
 import typer
 
@@ -6,11 +7,14 @@ from psocli.cli import shared, streams
 from psocli.engine.space import Space
 from psocli.runner.loop import initial_state
 from psocli.runner.result import snapshot, to_json
-from psocli.store.folder import FAILURE, find
-from psocli.views.wording import figure, printable
+from psocli.store import journal
+from psocli.store.folder import FAILURE, RunFolder, find
+from psocli.store.state import RunState
+from psocli.views.wording import counted, duration, figure, label, listing, printable
 
 EXAMPLE = "pso status runs/beam --json"
 SWARM = ("positions", "velocities", "personal_bests")
+MAX_VARIABLES = 30
 
 
 def status(
@@ -21,20 +25,36 @@ def status(
     """Show how far a run is, also while it runs."""
     folder = find(path)
     config = folder.config()
-    loaded = folder.checkpoint(config)
+    condition, loaded = folder.inspect(config)
     state = loaded.state if loaded else initial_state(config)
+    if loaded and loaded.damaged and condition != "running":
+        streams.tell(f"Damaged checkpoint: {', '.join(loaded.damaged)}. This is the newest whole one.")
     seen = snapshot(config.problem, Space(config.problem, config.options), state)
     keys = ("generation", "funccount", "x", "fval", *(SWARM if swarm else ()))
-    document = {"state": folder.status(state)} | {key: seen[key] for key in keys}
-    if as_json:
-        streams.emit(to_json(document))
-        return
-    lines = [f"{folder.path}: {document['state']}, generation {seen['generation']}, {seen['funccount']} evaluations"]
+    document = {"state": condition} | {key: seen[key] for key in keys}
+    streams.emit(to_json(document) if as_json else printable("\n".join(_lines(folder, state, document))) + "\n")
+
+
+def _lines(folder: RunFolder, state: RunState, document: dict[str, Any]) -> list[str]:
+    spent = f"{counted(state.tally.funccount, 'evaluation')} in {duration(state.seconds)}"
+    lines = [f"{folder.path}: {document['state']}, generation {document['generation']}, {spent}"]
     if best := state.tally.best:
         flag = "" if best.feasible else f" (infeasible: violation {figure(best.violation)})"
-        lines += [f"Best value: {figure(seen['fval'], 12)}{flag}", f"x = {seen['x']}"]
-    if document["state"] == "failed":
-        lines.append((folder.path / FAILURE).read_text(encoding="utf-8", errors="replace").partition("\n")[0])
-    for key in SWARM if swarm else ():
-        lines += [f"{key}:", *(f"  {row}" for row in seen[key].tolist())]
-    streams.emit(printable("\n".join(lines)) + "\n")
+        lines += [f"Best value: {figure(document['fval'], 12)}{flag}", _point(document["x"])]
+    with suppress(OSError):
+        funccount = state.tally.funccount
+        if not state.finished and (ahead := journal.uncounted(journal.read(folder.path).records, funccount)):
+            lines.append(f"Saved since that generation: {counted(ahead, 'evaluation')}")
+        if document["state"] == "failed":
+            with (folder.path / FAILURE).open(encoding="utf-8", errors="replace") as file:
+                lines.append(f"{file.readline(500).rstrip()} (see {FAILURE})")
+    for key in SWARM:
+        if key in document:
+            lines += [f"{key}:", *(f"  {row}" for row in document[key].tolist())]
+    return lines
+
+
+def _point(x: list[float] | dict[str, Any]) -> str:
+    if isinstance(x, dict):
+        return listing([f"{label(name)} = {figure(value, 10)}" for name, value in x.items()], MAX_VARIABLES)
+    return f"x = [{listing([figure(value, 10) for value in x], MAX_VARIABLES)}]"

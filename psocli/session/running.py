@@ -32,6 +32,7 @@ class Session:
     def __init__(self, config: Config, progress: Progress, on_folder: Callable[[], None] = lambda: None) -> None:
         """`on_folder` is called once `path` is known, before the first evaluation."""
         self.config, self.progress, self._on_folder = config, progress, on_folder
+        self.open_backend = open_backend  # a comparison lends its workers to one run after another
         self._folder: RunFolder | None = None
 
     @property
@@ -153,7 +154,7 @@ class Session:
         if recorder:
             progress.follow(lambda: recorder.journal.paid)
         with (
-            closing(open_backend(config, code.objective, path, progress.notice)) as backend,
+            closing(self.open_backend(config, code.objective, path, progress.notice)) as backend,
             progress.showing(config, state, self.path),
         ):
             plots = BuiltInPlots(config, state, path, progress)

@@ -9,7 +9,7 @@ import os
 import struct
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
@@ -107,7 +107,7 @@ def _read(data: bytes, folder: Path) -> tuple[int, RunState]:
         raise ValueError("wrong checksum")
     refuse_newer(version, folder)
     document, arrays = json.loads(data[start:middle]), data[middle:end]
-    private = dict.pop(document["search"], "private", {})
+    private: Any = dict.pop(document["search"], "private", {})
     state = decode(RunState, document, arrays)
     state.check()
     with suppress(ValueError, TypeError, KeyError):  # every method can go on without it

@@ -11,6 +11,7 @@ from psocli.config.source import Source
 from psocli.engine.space import Space
 from psocli.errors import ConfigError, PsoError
 from psocli.store import checkpoint, files, journal, lock, logs
+from psocli.store.checkpoint import Loaded
 from psocli.store.codec import decode
 from psocli.store.state import RunState
 from psocli.version import __version__
@@ -69,7 +70,7 @@ class RunFolder:
     def config(self) -> Config:
         return load(self.source())
 
-    def checkpoint(self, config: Config) -> checkpoint.Loaded | None:
+    def checkpoint(self, config: Config) -> Loaded | None:
         """None if the run died before its first checkpoint."""
         if not checkpoint.exist(self.path) and not (self.path / logs.HISTORY).exists():
             return None
@@ -77,6 +78,12 @@ class RunFolder:
         if not loaded.state.fits(Space(config.problem, config.options).size):
             raise PsoError(f"The checkpoint in {self.path} has other variables than its {CONFIG}. Undo the edit.")
         return loaded
+
+    def inspect(self, config: Config) -> tuple[str, Loaded | None]:
+        """The status and the checkpoint, such that a run which ends meanwhile is not taken for interrupted."""
+        running = lock.is_held(self.path)
+        loaded = self.checkpoint(config)
+        return "running" if running else self.status(loaded.state if loaded else None), loaded
 
     def status(self, state: RunState | None) -> str:
         if lock.is_held(self.path):

@@ -2,16 +2,18 @@
 
 import os
 import sys
-import threading
+import time
 from collections import deque
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
+from rich.segment import Segment, Segments
 from rich.table import Table
 from rich.text import Text
 
@@ -19,82 +21,112 @@ from psocli.config.load import Config
 from psocli.store.logs import Row
 from psocli.store.state import RunState
 from psocli.views.capture import Capture
-from psocli.views.progress import Estimate, Progress, headline, share_done
-from psocli.views.wording import duration, figure
+from psocli.views.progress import Progress, headline, repeating, share_done, time_left
+from psocli.views.wording import counted, duration, figure
 
 ROWS = 10
-FRAME_SECONDS = 0.125
-COLUMNS = {"Generation": 10, "Phase": 10, "Evaluations": 11, "Best": 15, "Mean": 12, "Violation": 9}
+FRAME_SECONDS = 0.25
+SLOW_SECONDS = 1.0  # a generation that takes longer has its evaluations counted as they finish
+GAP = 2
+
+
+class Column(NamedTuple):
+    width: int
+    cell: Callable[[Row], str]
+
+
+COLUMNS = {
+    "Generation": Column(10, lambda row: f"{row.generation:,}"),
+    "Phase": Column(11, lambda row: row.phase),
+    "Evaluations": Column(11, lambda row: f"{row.funccount:,}"),
+    "Best": Column(15, lambda row: figure(row.best, 8)),
+    "Mean": Column(12, lambda row: figure(row.mean, 5)),
+    "Violation": Column(9, lambda row: figure(row.maxconstraint, 3)),
+}
+DROPPED_FIRST = ("Phase", "Evaluations", "Violation", "Mean")  # on a narrow terminal, so that no number is cut
 
 
 class LiveTable(Progress):
     def __init__(self) -> None:
+        self._new: deque[Row] = deque(maxlen=ROWS)
         self._rows: deque[Row] = deque(maxlen=ROWS)
+        self._first: Row | None = None
 
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
-        self._options, self._estimate = config.options, Estimate(config.options)
+        self._options, self._zero = config.options, time.monotonic() - state.seconds
         self.notice(headline(config, state, folder))
         terminal = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
-        size = os.get_terminal_size(terminal.fileno())
-        console = Console(file=terminal, width=size.columns or 80, height=size.lines or 24)
+        console = Console(file=terminal)
         live = Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
-        capture, ended = Capture(), threading.Event()
 
-        def draw(printed: str) -> None:
+        def draw(printed: str, *, last: bool = False) -> None:
             with suppress(OSError):  # the terminal may have hung up
                 size = os.get_terminal_size(terminal.fileno())
                 console.size = size.columns or 80, size.lines or 24
-                live.update(self._render(console.width, console.height), refresh=not printed)
+                live.update(self._render(console.width, console.height, last), refresh=True)
                 if printed:
-                    console.print(Text.from_ansi(printed.removesuffix("\n")), soft_wrap=True)
-                    live.refresh()
+                    console.print(Segments([Segment(printed)]), crop=False)
 
-        def keep_drawing() -> None:
-            while not ended.wait(FRAME_SECONDS):
-                draw(capture.take())
-
-        painter = threading.Thread(target=keep_drawing, daemon=True)
-        try:
-            live.start()
-            console.show_cursor()  # a kill would leave it hidden
-            painter.start()
-            yield
-        finally:
-            ended.set()
-            if painter.is_alive():
-                painter.join()
-            draw(capture.close())
+        def stop() -> None:
             with suppress(OSError), terminal:
                 live.stop()
 
-    def generation(self, row: Row) -> None:
-        if not self._rows:
-            self._estimate.time_left(row)
-        self._rows.append(row)
+        with ExitStack() as stack:
+            stack.callback(stop)
+            with suppress(OSError):
+                live.start()
+                console.show_cursor()  # a kill would leave it hidden
+            capture = None
+            with suppress(OSError):  # with no room for a temporary file, what is printed may tear the table
+                capture = Capture()
+            stack.callback(lambda: draw(capture.close() if capture else "", last=True))
+            with repeating(lambda: draw(capture.take() if capture else ""), FRAME_SECONDS):
+                yield
 
-    def _render(self, width: int, height: int) -> RenderableType:
-        rows = list(self._rows.copy())[-max(1, height - 5) :]
+    def generation(self, row: Row) -> None:
+        self._first = self._first or row
+        self._new.append(row)
+
+    def _render(self, width: int, height: int, last: bool) -> RenderableType:
+        new = [self._new.popleft() for _ in range(len(self._new))]
+        # When a frame would replace the whole table, it adds one row: the table then shows the trend.
+        self._rows.extend(new[-1:] if len(new) == len(self._rows) == ROWS else new)
+        rows = list(self._rows)[-max(1, height - 6) :]
+        seconds = time.monotonic() - self._zero
         if not rows:
-            return Text("Waiting for the first generation...", "dim")
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for name, least in COLUMNS.items():
-            side = "left" if name == "Phase" else "right"
-            table.add_column(name, justify=side, min_width=least if width >= 78 else None, no_wrap=True)  # type: ignore[arg-type]
-        for row in rows:
-            cells = (
-                f"{row.generation:,}",
-                row.phase,
-                f"{row.funccount:,}",
-                figure(row.best, 9),
-                figure(row.mean),
-            )
-            table.add_row(*cells, figure(row.maxconstraint, 3), style="bold" if row is rows[-1] else None)
-        done = share_done(rows[-1], self._options)
-        words = [f"{done:.0%}" if done is not None else "", duration(rows[-1].seconds)]
-        footer = Table.grid(padding=(0, 2))
-        footer.add_row(
-            ProgressBar(total=None if done is None else 1, completed=done or 0, width=min(40, width // 2)),
-            Text("  ".join(word for word in (*words, self._estimate.time_left(rows[-1])) if word)),
-        )
-        return Group(table, footer)
+            return Text("" if last else f"{counted(self._paid(), 'evaluation')}  {duration(seconds)}\n", "dim")
+        # The empty line leaves the cursor where a killed run's shell prompt does no harm.
+        return Group(_table(rows, width), self._footer(rows[-1], seconds, width, last), Text())
+
+    def _footer(self, row: Row, seconds: float, width: int, last: bool) -> Table:
+        within = max(0, self._paid() - row.funccount) if seconds - row.seconds > SLOW_SECONDS else 0
+        done = share_done(row._replace(funccount=row.funccount + within), self._options)
+        words = [
+            "" if done is None else f"{done:.0%}",
+            duration(seconds),
+            "" if last else time_left(self._first or row, row, self._options),
+            f"+{counted(within, 'evaluation')}" if within else "",
+        ]
+        bar = min(30, width // 4)
+        while words and bar + GAP + len("  ".join(filter(None, words))) > width:
+            words.pop()
+        footer = Table.grid(padding=(0, GAP))
+        footer.add_column(width=bar)
+        total = None if done is None and not last else 1  # without a budget the bar pulses
+        footer.add_row(ProgressBar(total, 1 if done is None else done, bar), Text("  ".join(filter(None, words))))
+        return footer
+
+
+def _table(rows: list[Row], width: int) -> Table:
+    cells = {name: [column.cell(row) for row in rows] for name, column in COLUMNS.items()}
+    widths = {name: max(column.width, *map(len, cells[name])) for name, column in COLUMNS.items()}
+    for name in DROPPED_FIRST:
+        if sum(widths.values()) + GAP * (len(widths) - 1) > width:
+            del widths[name]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, GAP - 1), pad_edge=False)
+    for name, least in widths.items():
+        table.add_column(name, justify="left" if name == "Phase" else "right", width=least, no_wrap=True)
+    for index, row in enumerate(rows):
+        table.add_row(*(cells[name][index] for name in widths), style="bold" if row is rows[-1] else None)
+    return table

@@ -1,4 +1,4 @@
-"""Progress on standard error: nothing, plain lines, or the live table."""
+"""Progress on standard error: nothing, or plain lines. The live table builds on this."""
 
 import math
 import sys
@@ -14,6 +14,7 @@ from psocli.store.state import RunState
 from psocli.views.wording import duration, figure, printable
 
 LINE_SECONDS = 1.0
+QUIET_LINES = 10  # after this many turns without a generation, the evaluations within it are shown
 
 
 def share_done(row: Row, options: Options) -> float | None:
@@ -24,19 +25,12 @@ def share_done(row: Row, options: Options) -> float | None:
     return min(1.0, max(*spent, row.seconds / options.time_limit))
 
 
-class Estimate:
-    """The time left, from the pace since this process's first generation."""
-
-    def __init__(self, options: Options) -> None:
-        self._options = options
-        self._first: Row | None = None
-
-    def time_left(self, row: Row) -> str:
-        first = self._first = self._first or row
-        done, before = share_done(row, self._options), share_done(first, self._options)
-        if done is None or before is None or not before < done < 1:
-            return ""
-        return f"{duration((row.seconds - first.seconds) * (1 - done) / (done - before))} left"
+def time_left(first: Row, row: Row, options: Options) -> str:
+    """At the pace that the run has kept since `first`."""
+    done, before = share_done(row, options), share_done(first, options)
+    if done is None or before is None or not before < done < 1:
+        return ""
+    return f"{duration((row.seconds - first.seconds) * (1 - done) / (done - before))} left"
 
 
 def headline(config: Config, state: RunState, folder: Path | None) -> str:
@@ -45,10 +39,28 @@ def headline(config: Config, state: RunState, folder: Path | None) -> str:
     return f"{verb} {config.options.algorithm} with seed {config.options.seed}{place}"
 
 
+@contextmanager
+def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Calls `action` from a thread, so that it keeps its pace however long a generation takes."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
 class Progress:
     """Shows notices only."""
 
-    _paid: Callable[[], int] | None = None
+    _paid: Callable[[], int] = staticmethod(lambda: 0)
 
     def follow(self, paid: Callable[[], int]) -> None:
         """`paid` counts the finished evaluations, those of the generation under way included."""
@@ -74,40 +86,42 @@ class PlainLog(Progress):
     """The first generation, the last, and in between the newest one each second."""
 
     def __init__(self) -> None:
+        self._first: Row | None = None
         self._latest: Row | None = None
         self._shown: Row | None = None
+        self._quiet = 0
 
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
-        self._estimate = Estimate(config.options)
+        self._options, self._told = config.options, state.tally.funccount
         self.notice(headline(config, state, folder))
-        ended = threading.Event()
-
-        def keep_writing() -> None:
-            while not ended.wait(LINE_SECONDS):
-                self._write()
-
-        writer = threading.Thread(target=keep_writing, daemon=True)
-        writer.start()
         try:
-            yield
+            with repeating(self._turn, LINE_SECONDS):
+                yield
         finally:
-            ended.set()
-            writer.join()
-            self._write()
+            self._write(last=True)
 
     def generation(self, row: Row) -> None:
-        first, self._latest = self._latest is None, row
-        if first:
+        self._latest = row
+        if self._first is None:
+            self._first = row
             self._write()
 
-    def _write(self) -> None:
+    def _turn(self) -> None:
+        self._write()
+        self._quiet += 1
+        if self._quiet > QUIET_LINES and (paid := self._paid()) > self._told:
+            self._quiet, self._told = 0, paid
+            self.notice(f"evaluations {paid}")
+
+    def _write(self, *, last: bool = False) -> None:
         row = self._latest
         if row is None or row is self._shown:
             return
-        self._shown = row
+        self._shown, self._quiet, self._told = row, 0, row.funccount
         violation = f"  violation {figure(row.maxconstraint, 3)}" if 0 < row.maxconstraint < math.inf else ""
+        left = "" if last else time_left(self._first or row, row, self._options)
         self.notice(
             f"generation {row.generation}  {row.phase}  evaluations {row.funccount}  best {figure(row.best, 9)}  "
-            f"mean {figure(row.mean)}{violation}  {self._estimate.time_left(row)}".rstrip()
+            f"mean {figure(row.mean)}{violation}  {left}".rstrip()
         )
