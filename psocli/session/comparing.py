@@ -13,6 +13,7 @@ from psocli.evaluation.fingerprint import fingerprint
 from psocli.runner import signals
 from psocli.runner.callbacks import BUILT_IN_PLOTS
 from psocli.session.changes import Changes
+from psocli.session.lending import Lender
 from psocli.session.running import Session
 from psocli.session.user_code import UserCode
 from psocli.store import files, lock
@@ -43,6 +44,7 @@ class Comparison:
         self.path: Path | None = None  # the folder as it is best typed, as soon as there is something to resume
         self._first_seed = settings[0].config.options.seed or 0
         self._home = Path.cwd()
+        self._workers = Lender()
 
     def start(self, out: Path | None) -> list[Standing]:
         """In `out`, by default under runs/. Bad input in any setting is refused before anything is written."""
@@ -110,7 +112,7 @@ class Comparison:
         results = [Standing(setting, []) for setting in self.settings]
         seeds = range(self._first_seed, self._first_seed + self.runs)
         hopeless = 0.0
-        with self.board.watching(len(results), seeds, self.path):
+        with self.board.watching(len(results), seeds, self.path), closing(self._workers):
             for seed in seeds:  # seed by seed, so that a setting that cannot run shows at once
                 for standing, entry in zip(results, plan.entries, strict=True):
                     run = folder.run(entry, seed)
@@ -133,6 +135,7 @@ class Comparison:
             return trial
         short = bool(standing.trials) and standing.trials[-1].seconds < SHORT_SECONDS
         session = Session(config, self.board)
+        session.open_backend = self._workers.lend
         with self.board.running(standing.setting.label, seed), files.unsynced(2 * SHORT_SECONDS if short else 0):
             try:
                 if run.holds_run:
@@ -140,6 +143,7 @@ class Comparison:
                 else:
                     session.start(run.path)
             except UserCodeError as error:
+                self._workers.close()  # some may be in the middle of a job
                 self.board.failed(self._as_typed(run.path), error)
                 return Trial(seed, run.path, "failed")
             except PsoError as error:

@@ -27,6 +27,8 @@ FITNESS = """
     from pathlib import Path
 
     HERE = Path(__file__).parent
+    if "MARK_IMPORTS" in os.environ:
+        (HERE / f"imported-{os.getpid()}").touch()
 
     def f(x, offset=0, broken=False):
         calls = HERE / "calls"
@@ -249,6 +251,13 @@ def test_short_runs_are_not_synced(project, monkeypatch):
     one = len(syncs)
     compare(project, runs=5, out="five")
     assert len(syncs) == 2 * one
+
+
+def test_one_set_of_workers_serves_all_runs(project, monkeypatch):
+    expected = compare(project, "algorithm=classic,mmd")
+    monkeypatch.setenv("MARK_IMPORTS", "1")
+    assert timeless(compare(project, "algorithm=classic,mmd", sets=["workers=2"], out="two")) == timeless(expected)
+    assert len(list(project.glob("imported-*"))) == 2
 
 
 def test_signals_in_the_middle_of_runs_lose_nothing(project):

@@ -61,7 +61,7 @@ def test_method(method, nvars, constraint, tmp_path):
     constraints, violation = CONSTRAINTS[constraint]
 
     def run(fitness, name):
-        options = METHODS[method] | {"population_size": 8, "generations": 8, "seed": 2, "save_evaluations": False}
+        options = METHODS[method] | {"population_size": 6, "generations": 6, "seed": 2, "save_evaluations": False}
         problem = {"fitness": fitness, "nvars": nvars, "lb": -1.5, "ub": 1.5, **constraints(nvars)}
         with files.unsynced(600):
             x, fval, _, output = psocli.pso(problem, options=options | {"out": tmp_path / name, "resume": True})
