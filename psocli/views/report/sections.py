@@ -25,9 +25,9 @@ MAX_LINE = 2000
 
 def report_page(folder: RunFolder) -> str:
     config = folder.config()
-    loaded = folder.checkpoint(config)
+    status, loaded = folder.inspect(config)
     state = loaded.state if loaded else initial_state(config)
-    answer, status, name = Answer(config, state, folder.path), folder.status(state), folder.path.resolve().name
+    answer, name = Answer(config, state, folder.path), folder.path.resolve().name
     sections = {
         "Variables": _variables(answer),
         "Constraints": _constraints(answer),
