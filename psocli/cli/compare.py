@@ -97,6 +97,9 @@ def _carry_out(
     if turn.path and not quiet:
         streams.tell(f"{TABLE}, {TRIALS} and {PLOT} are in {turn.path}")
     if failed := sum(standing.count("failed") for standing in results):
-        raise UserCodeError(f"{failed} of {counted(runs * len(results), 'run')} failed; {TRIALS} says which.")
+        raise UserCodeError(
+            f"{failed} of {counted(runs * len(results), 'run')} failed; {TRIALS} says which. "
+            "Mend the cause, or pass over failed evaluations with --set on_error=skip."
+        )
     if not any(standing.count("feasible") for standing in results):
         raise typer.Exit(shared.INFEASIBLE)

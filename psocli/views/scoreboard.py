@@ -84,10 +84,11 @@ class Scoreboard(Progress):
             line = Text(self._line(), no_wrap=True, overflow="ellipsis")
             return Group(line, ProgressBar(self._total, self._done, width=40))
 
-        live = Live(console=Console(file=sys.stderr), get_renderable=render, transient=True, refresh_per_second=5)
+        console = Console(file=sys.stderr, soft_wrap=True)
+        live = Live(console=console, get_renderable=render, transient=True, refresh_per_second=5)
         try:
             live.start()
-            live.console.show_cursor()  # a kill would leave it hidden
+            console.show_cursor()  # a kill would leave it hidden
             yield
         finally:
             with suppress(OSError):  # the terminal may have hung up
