@@ -11,6 +11,7 @@ import numpy as np
 
 from psocli.engine.ranking import Floats
 from psocli.errors import ConfigError
+from psocli.evaluation.returns import BadReturn
 
 Limited = tuple[Callable[..., Any], tuple[Any, ...], Floats, Floats]  # low <= function(x, *args) <= high
 
@@ -63,13 +64,18 @@ def _variable(index: int, low: float, high: float, whole: bool) -> dict[str, Any
 
 def _fitness(fun: Callable[..., Any], args: tuple[Any, ...], named: bool, vectorized: bool) -> Callable[[Any], Any]:
     def fitness(x: Any) -> Any:
-        if named:
-            return fun(np.array(list(x.values()), float), *args)
-        return fun(x.T if vectorized else x, *args)
+        return fun(np.array(list(x.values()), float) if named else x, *args)
 
     def batch_fitness(x: Any) -> Any:
-        values = np.asarray(fitness(x))
-        return values[0] if values.ndim == 2 and len(values) == 1 else values
+        points = np.array(list(x.values()), float) if named else x.T
+        values = np.asarray(fun(points, *args))
+        if values.size != points.shape[1]:
+            raise BadReturn(
+                f"The vectorized fun got shape {points.shape} and returned shape {values.shape}, but must return "
+                f"shape {points.shape[1:]}: as in SciPy, each column is a point.",
+                fatal=True,
+            )
+        return values.ravel()
 
     return batch_fitness if vectorized else fitness
 

@@ -24,6 +24,7 @@ from psocli.evaluation.parcel import Parcel, write
 
 CONNECT_SECONDS = 5.0
 POLL_SECONDS = 1.0  # between looks at how many workers there are
+_LOG = logging.getLogger("distributed.client")
 _ADDRESS = re.compile(r"\w+://.*|[^/]*:\d+")
 
 
@@ -31,13 +32,18 @@ class Cluster:
     def __init__(self, scheduler: str, parcel: Parcel, notify: Callable[[str], None]) -> None:
         self._parcel, self._notify = parcel, notify
         self._address = _address(scheduler, parcel.setup.config_dir)
+        self._log_level = _LOG.level
+        _LOG.setLevel(logging.CRITICAL)  # it would report a lost connection in pages of traceback
         try:
             self._client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False, name="pso")
         except (OSError, ValueError, RuntimeError) as error:
+            _LOG.setLevel(self._log_level)
             raise PsoError(
                 f"Cannot reach the Dask scheduler at {self._address}: {error}. Start it or set `scheduler` anew; "
                 "--workers N runs on this machine instead."
             ) from None
+        self._run = f"pso-run-{uuid.uuid4().hex}"
+        self._beacon = self._client.submit(int, key=self._run)  # the scheduler forgets it when we are gone
         self._pending: dict[Any, Job] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads, self._next_look = -1, 0.0
@@ -66,13 +72,12 @@ class Cluster:
             if outcome := self._receive(job, future):
                 yield job, outcome
 
-    def _submit(self, job: Job, newcomer: str | None) -> None:
-        """`newcomer` is a worker that has yet to get the parcel."""
-        placing: dict[str, Any] = {"workers": [newcomer], "allow_other_workers": True} if newcomer else {}
-        task = _Task(self._client.id, job, self._parcel if newcomer else None)
+    def _submit(self, job: Job, parcel: Parcel | None) -> None:
+        """No task is tied to a worker: Dask would leave it waiting for good if the last worker died."""
+        task = _Task(self._run, job, parcel)
         with self._explaining(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            future = self._client.submit(task, key=f"pso-{uuid.uuid4().hex}", **placing)
+            future = self._client.submit(task, key=f"pso-{uuid.uuid4().hex}")
         self._pending[future] = job
         future.add_done_callback(self._done.put)
 
@@ -87,8 +92,8 @@ class Cluster:
             except KilledWorker:
                 return Outcome.failure(job, "Every Dask worker that tried this point died.", 0.0)
         future.release()
-        if isinstance(answer, str):
-            self._submit(job, answer)
+        if answer is None:
+            self._submit(job, self._parcel)
             return None
         if answer.files is not None and (program := self._parcel.setup.program):
             shutil.rmtree(program.folder(job.id), ignore_errors=True)
@@ -110,16 +115,13 @@ class Cluster:
             ) from error
 
     def close(self) -> None:
-        """A station that this does not reach finds out by itself that the client has left."""
-        log = logging.getLogger("distributed")
-        level = log.level
-        log.setLevel(logging.CRITICAL)  # a connection that is already lost makes Dask log tracebacks
+        """A station that this does not reach finds out by itself that the run has gone."""
         with suppress(Exception):
             if self._client.status == "running":
-                self._client.run(station.leave, self._client.id, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+                self._client.run(station.leave, self._run, on_error="ignore", callback_timeout=CONNECT_SECONDS)
         with suppress(Exception):
             self._client.close(timeout=CONNECT_SECONDS)
-        log.setLevel(level)
+        _LOG.setLevel(self._log_level)
 
 
 class _Task:
@@ -128,7 +130,7 @@ class _Task:
     def __init__(self, run: str, job: Job, parcel: Parcel | None) -> None:
         self._arguments = run, job, parcel
 
-    def __call__(self) -> station.Answer | str:
+    def __call__(self) -> station.Answer | None:
         return station.evaluate(*self._arguments)
 
 

@@ -95,14 +95,22 @@ class Dispatcher:
             runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
         if constraints:
             return [run[start : start + self._group] for run in runs for start in range(0, len(run), self._group)]
-        if (capacity := self.backend.capacity) == 1:
-            return runs
-        return [part for run in runs for part in np.array_split(run, min(capacity, len(run)))]
+        if (capacity := self.backend.capacity) > 1:
+            runs = [part for run in runs for part in np.array_split(run, min(capacity, len(run)))]
+        if batch.ids[0] == 1:  # given a square, a function of one point would return the right shape by chance
+            width = batch.x.shape[1]
+            runs = [part for run in runs for part in (np.split(run, [1]) if len(run) == width > 1 else [run])]
+        return runs
 
     def _describe(self, job: Job, outcome: Outcome) -> str:
         reason, _, details = outcome.error.partition("\n")
         constraints = job.task == "constraints"
         x = f"x = {self.problem.present(job.x[len(outcome.f) - 1 if constraints else 0])}"
+        if self.options.vectorized and job.id == 1 and not outcome.fatal:
+            details += (
+                f"\nThe fitness is vectorized, and the batch had shape {job.x.shape}. "
+                "If it takes one point at a time, set `vectorized: false`."
+            )
         if len(job.x) > 1 and not constraints:
             return f"A batch of {len(job.x)} evaluations that starts at {x:.2000} failed: {reason}\n{details}".rstrip()
         who = "nonlcon" if constraints else f"Evaluation {job.id}"

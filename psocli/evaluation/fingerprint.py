@@ -10,7 +10,7 @@ from pathlib import Path
 from psocli.config.problem import Problem
 from psocli.config.text import locate
 from psocli.evaluation.command import template_files
-from psocli.evaluation.importing import source_file
+from psocli.evaluation.importing import is_installed, source_file
 from psocli.evaluation.program import CONFIG_DIR, fill
 
 
@@ -51,11 +51,11 @@ def _command_files(problem: Problem) -> Iterator[Path]:
 
 
 def _follow(path: Path, root: Path, found: set[Path]) -> None:
-    """Adds `path`, and the modules under `root` that it imports."""
+    """Adds `path`, and the modules under `root` that it imports, unless it is part of a library."""
     if path in found:
         return
     found.add(path)
-    for base, name in _imports(path, root):
+    for base, name in () if is_installed(str(path)) else _imports(path, root):
         _follow_module(base, name, root, found)
 
 

@@ -36,6 +36,12 @@ def users_turn(what: str) -> Iterator[None]:
         raise UserCodeError(f"{what} failed.\n{details}") from error
 
 
+def is_installed(path: str) -> bool:
+    """Whether `path` belongs to Python or to a library, and not to the user."""
+    ours_or_standard = f"{path}/".startswith((OURS, f"{Path(traceback.__file__).parent}/"))
+    return ours_or_standard or not {"site-packages", "dist-packages"}.isdisjoint(Path(path).parts)
+
+
 def source_file(reference: str, folder: str) -> Path | None:
     """The file that `file.py:function` names; None for `package.module:function`."""
     source = reference.rpartition(":")[0]

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import sysconfig
 import zlib
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -12,7 +11,7 @@ from typing import NamedTuple
 
 from psocli.config.problem import Problem
 from psocli.evaluation.fingerprint import sources
-from psocli.evaluation.importing import OURS, source_file
+from psocli.evaluation.importing import is_installed, source_file
 from psocli.evaluation.worker import Setup
 
 MAX_BYTES = 32 * 2**20
@@ -32,15 +31,15 @@ def wrap(setup: Setup, problem: Problem) -> Parcel:
     """The objective's sources, and as much as fits of what lies in and below their folders."""
     references = [reference for reference in (problem.fitness, problem.nonlcon) if reference is not None]
     path = [str(Path(entry).resolve()) for entry in setup.path]
-    path = [entry for entry in path if not _installed(entry)]
-    essential = [file for file in sources(problem) if not _installed(str(file))]
+    path = [entry for entry in path if not is_installed(entry)]
+    essential = [file for file in sources(problem) if not is_installed(str(file))]
     if any(map(callable, references)):
         essential += _imported(path)
     homes = [Path(problem.config_dir)] if problem.command else []
     for reference in references:
         if isinstance(reference, str):
             file = source_file(reference, problem.config_dir) or _file_of(reference.rpartition(":")[0])
-            homes += [file.parent] if file and not _installed(str(file)) else []
+            homes += [file.parent] if file and not is_installed(str(file)) else []
     files = read(essential, limited=False)
     nearby = read(file for file in _nearest_first(homes, data_only=True) if str(file) not in files)
     return Parcel(setup._replace(path=path, cwd=str(Path.cwd())), files | nearby, list(files))
@@ -109,14 +108,6 @@ def _nearest_first(folders: list[Path], *, data_only: bool) -> Iterator[Path]:
             seen += len(files) + 1
 
 
-def _installed(path: str) -> bool:
-    """Packages are the environment's business, on each machine."""
-    standard = sysconfig.get_path("stdlib")
-    return f"{path}/".startswith((OURS, f"{standard}/")) or not {"site-packages", "dist-packages"}.isdisjoint(
-        Path(path).parts
-    )
-
-
 def _file_of(module: str) -> Path | None:
     file = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
     return Path(file).resolve() if isinstance(file, str) else None
@@ -126,4 +117,4 @@ def _imported(path: list[str]) -> list[Path]:
     """The user's own modules that are loaded, since a pickled function may refer to any of them."""
     roots = tuple(f"{entry}/" for entry in path)
     files = filter(None, map(_file_of, list(sys.modules)))
-    return [file for file in files if str(file).startswith(roots) and not _installed(str(file))]
+    return [file for file in files if str(file).startswith(roots) and not is_installed(str(file))]

@@ -12,14 +12,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from distributed import get_client, get_worker
+from distributed import get_worker
+from distributed.utils import sync
 
 from psocli.evaluation.jobs import Job, Outcome
 from psocli.evaluation.parcel import Files, Parcel, read_folder, unwrap
 from psocli.evaluation.pool import Pool
 from psocli.evaluation.program import Program
 
-POLL_SECONDS = 2.0
+POLL_SECONDS = 1.0
 
 _stations: dict[str, "Station"] = {}
 _lock = threading.Lock()
@@ -30,14 +31,14 @@ class Answer(NamedTuple):
     files: Files | None  # the folder of a command that could not run in the run folder
 
 
-def evaluate(run: str, job: Job, parcel: Parcel | None) -> Answer | str:
-    """The Dask task. `run` is the id of the run's client. A worker that lacks the parcel returns its address."""
+def evaluate(run: str, job: Job, parcel: Parcel | None) -> Answer | None:
+    """The Dask task. None asks for the parcel. `run` is the key of a task that lasts as long as the run."""
     with _lock:
         if run not in _stations:
             if parcel is None:
-                return str(get_worker().address)
+                return None
             _stations[run] = Station(parcel)
-            threading.Thread(target=_outlast, args=(run, get_client()), daemon=True).start()
+            threading.Thread(target=_outlast, args=(run, get_worker()), daemon=True).start()
         station = _stations[run]
     return station.answer(job)
 
@@ -49,15 +50,14 @@ def leave(run: str) -> None:
         station.close()
 
 
-def _is_connected(run: str, dask_scheduler: Any) -> bool:
-    return run in dask_scheduler.clients
-
-
-def _outlast(run: str, client: Any) -> None:
-    """Clears up after a run that was killed, or whose scheduler was."""
-    with suppress(Exception):
-        while run in _stations and client.run_on_scheduler(_is_connected, run):
-            time.sleep(POLL_SECONDS)
+def _outlast(run: str, worker: Any) -> None:
+    """Clears up after a run that was killed. A Dask worker that loses its scheduler closes by itself."""
+    while run in _stations and worker.status.name not in ("closing", "closed", "failed"):
+        with suppress(OSError, RuntimeError):
+            states = sync(worker.loop, worker.scheduler.get_task_status, keys=[run], callback_timeout=POLL_SECONDS)
+            if states[run] is None:
+                break
+        time.sleep(POLL_SECONDS)
     leave(run)
 
 

@@ -1,0 +1,124 @@
+import importlib.util
+import json
+import shutil
+import socket
+from contextlib import closing
+
+import numpy as np
+import pytest
+from rig import calls, launch, lines, model, run, survivors, wait_for
+from support import table, write
+
+import psocli
+from psocli.config.load import load
+from psocli.config.source import Source
+from psocli.evaluation import cluster
+from psocli.evaluation.backends import open_backend
+from psocli.evaluation.jobs import Job
+from psocli.session.user_code import UserCode
+
+JOB = Job(1, "fitness", np.array([[0.5]]), 0)
+
+
+def opened(problem, scheduler, folder=None):
+    config = load(Source({"problem": problem | {"lb": [0], "ub": [1]}, "options": {"scheduler": scheduler}}))
+    return closing(open_backend(config, UserCode(config).objective, folder))
+
+
+def test_failures_mean_the_same_as_on_local_workers(tmp_path, dask):
+    faults = {2: "raise", 3: "hang", 5: "exit", 7: "segfault", 9: "oom"}
+    policy = {"on_error": "skip", "eval_timeout": 3}
+    for name, where in (("local", {"workers": 2}), ("dask", {"scheduler": dask.file})):
+        run(model(tmp_path / name, faults), out=tmp_path / name / "run", **policy, **where)
+    rows = table(tmp_path / "dask/run/evaluations.csv")
+    assert rows == table(tmp_path / "local/run/evaluations.csv")
+    assert [int(row["id"]) for row in rows if row["status"] == "failed"] == list(faults)
+    assert not survivors(tmp_path / "dask")
+    assert dask.workers[0].poll() is None
+
+
+def test_the_module_its_neighbours_and_their_data_reach_a_worker_without_the_disk(tmp_path, dask):
+    home = tmp_path / "home"
+    write(home / "model/tables/gain.txt", "8")
+    write(home / "model/.private", "not for the cluster")
+    write(home / "model/far_helpers/units.py", "OFFSET = 100")
+    source = """
+        from pathlib import Path
+        from far_helpers.units import OFFSET
+        def cost(x):
+            here = Path(__file__).parent
+            assert not (here / ".private").exists()
+            return OFFSET + x[0] * float((here / "tables/gain.txt").read_text())
+        """
+    write(home / "model/far.py", source)
+    (home / "configs").mkdir()
+    with opened({"fitness": "../model/far.py:cost", "config_dir": home / "configs"}, dask.address) as backend:
+        shutil.rmtree(home)
+        [(_, outcome)] = backend.run(iter([JOB]))
+    assert (outcome.error, outcome.f) == ("", [104])
+
+
+def test_a_command_runs_without_the_disk_and_its_folder_comes_back(tmp_path, dask):
+    write(tmp_path / "home/simulate", "#!/bin/sh\ncp deck field.out\ncat deck\n").chmod(0o755)
+    write(tmp_path / "home/deck", "{{x1}}")
+    (tmp_path / "run").mkdir()
+    problem = {"command": ["./simulate"], "templates": ["deck"], "config_dir": tmp_path / "home"}
+    with opened(problem, dask.address, tmp_path / "run") as backend:
+        shutil.rmtree(tmp_path / "home")
+        shutil.rmtree(tmp_path / "run")
+        [(_, outcome)] = backend.run(iter([JOB]))
+    assert (outcome.error, outcome.f) == ("", [0.5])
+    assert (tmp_path / "run/evaluations/000001/field.out").read_text() == "0.5"
+
+
+def test_sigkill_leaves_no_process_on_the_cluster_and_the_run_resumes(tmp_path, dask):
+    run(model(tmp_path / "whole"), out=tmp_path / "whole/run")
+    process = launch(tmp_path, problem := model(tmp_path, {6: "hang1"}), scheduler=dask.address)
+    wait_for(lambda: (tmp_path / "hanging").exists() and 8 in calls(tmp_path), process)
+    process.kill()
+    process.wait()
+    wait_for(lambda: not survivors(tmp_path))
+    run(problem, scheduler=dask.address, out=tmp_path / "run", resume=True)
+    assert table(tmp_path / "run/evaluations.csv") == table(tmp_path / "whole/run/evaluations.csv")
+    assert sorted(id for id in calls(tmp_path) if id != 8) == [1, 2, 3, 4, 5, 6, 7, 9, 10, 11, 12]
+
+
+def test_a_run_outlives_a_worker_and_resumes_after_losing_the_scheduler(tmp_path, bare_dask):
+    run(model(tmp_path / "whole"), out=tmp_path / "whole/run")
+    problem = model(tmp_path, {3: "hang1", 10: "hang1"})
+    process = launch(tmp_path, problem, scheduler=str(bare_dask.file))
+    wait_for(lambda: "has no workers" in (tmp_path / "log").read_text(), process)
+    first = bare_dask.add_worker()
+    wait_for(lambda: len(lines(tmp_path / "hanging")) == 1, process)
+    first.kill()
+    bare_dask.add_worker()
+    wait_for(lambda: len(lines(tmp_path / "hanging")) == 2, process)
+    bare_dask.scheduler.kill()
+    assert process.wait() == 1
+    log = (tmp_path / "log").read_text()
+    assert "Lost the Dask scheduler" in log
+    assert "Traceback" not in log
+    wait_for(lambda: not survivors(tmp_path))
+    run(problem, out=tmp_path / "run", resume=True)
+    assert table(tmp_path / "run/evaluations.csv") == table(tmp_path / "whole/run/evaluations.csv")
+
+
+def test_an_unreachable_scheduler_leaves_a_run_that_resumes(tmp_path, dask, monkeypatch):
+    problem = model(tmp_path)
+    with socket.socket() as deaf, monkeypatch.context() as patch:
+        deaf.bind(("127.0.0.1", 0))
+        patch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+        with pytest.raises(psocli.PsoError, match="Cannot reach the Dask scheduler"):
+            run(problem, scheduler=f"127.0.0.1:{deaf.getsockname()[1]}", out=tmp_path / "run")
+        with pytest.raises(psocli.PsoError, match="Cannot read the Dask scheduler file"):
+            run(problem, scheduler=tmp_path / "absent.json", out=tmp_path / "run", resume=True)
+    run(problem, scheduler=dask.address, out=tmp_path / "run", resume=True)
+    assert json.loads((tmp_path / "run/result.json").read_text())["fval"] == run(problem)[1]
+
+
+def test_without_dask_the_error_says_how_to_install_it(tmp_path, monkeypatch):
+    find = importlib.util.find_spec
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "distributed" else find(name))
+    with pytest.raises(psocli.ConfigError, match=r"pip install 'psocli\[cluster\]'"):
+        run(model(tmp_path), scheduler="127.0.0.1:1", out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, rosen
+from scipy.sparse import csr_array
+
+import psocli
+from psocli import minimize
+
+BOX = [(-2, 2)] * 2
+BUDGET = {"seed": 1, "max_evaluations": 1500}
+
+
+def distance(x, a=1.0, b=1.0):
+    return (x[0] - a) ** 2 + (x[1] - b) ** 2
+
+
+def test_it_replaces_a_call_of_differential_evolution_in_silence(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    result = minimize(rosen, [(0, 2)] * 3, rng=np.random.default_rng(1), maxiter=100, popsize=8, tol=0.01, workers=1)
+    assert isinstance(result, OptimizeResult)
+    assert result.success
+    assert result.x == pytest.approx([1, 1, 1], abs=1e-3)
+    assert result.fun == rosen(result.x)
+    assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
+
+
+@pytest.mark.parametrize(
+    ("constraints", "optimum"),
+    [
+        (LinearConstraint([1, 1], ub=1), [0.5, 0.5]),
+        (LinearConstraint(csr_array([[1, 1], [1, -1]]), [3, 0.5], [4, 0.5]), [1.75, 1.25]),
+        (NonlinearConstraint(lambda x: x @ x, 0, 0.5), [0.5, 0.5]),
+        (NonlinearConstraint(lambda x: [x @ x, x[0]], [4.5, -np.inf], [4.5, np.inf]), [1.5, 1.5]),
+        ([{"type": "ineq", "fun": lambda x, top: top - x[0], "args": (0.25,)}, Bounds([-9, 1.5], 9)], [0.25, 1.5]),
+        ({"type": "eq", "fun": lambda x: x[0] + x[1]}, [0, 0]),
+    ],
+)
+def test_constraints_in_each_of_scipys_forms(constraints, optimum):
+    result = minimize(distance, Bounds([-2, -2], [2, 2]), constraints=constraints, **BUDGET)
+    assert result.x == pytest.approx(optimum, abs=1e-3)
+    assert result.maxcv <= 1e-6
+
+
+def test_no_feasible_point_is_no_success():
+    result = minimize(distance, BOX, constraints=NonlinearConstraint(lambda x: x[0], 3, 4), **BUDGET)
+    assert (result.success, result.status, result.maxcv) == (False, -2, pytest.approx(1, abs=1e-3))
+
+
+def test_args_and_a_start_point_that_is_never_lost():
+    result = minimize(distance, Bounds(-2, 2), args=(0.123, -1.5), x0=[0.123, -1.5], seed=1, max_evaluations=50)
+    assert (result.x.tolist(), result.fun, result.nfev) == ([0.123, -1.5], 0, 50)
+
+
+@pytest.mark.parametrize("integrality", [None, [True, False]])
+def test_vectorized_takes_columns_and_integers_stay_whole(integrality):
+    def cost(x):
+        assert x.shape[0] == 2 and x.ndim == 2
+        return distance(x, 1.4, 0.4)
+
+    limit = NonlinearConstraint(lambda x: x[1], 0.5, np.inf)
+    result = minimize(cost, [(-2.5, 2.5), (-2, 2)], (), limit, vectorized=True, integrality=integrality, **BUDGET)
+    assert result.x == pytest.approx([1 if integrality else 1.4, 0.5], abs=1e-3)
+
+
+def test_a_function_of_rows_is_told_about_the_columns():
+    with pytest.raises(psocli.UserCodeError, match=r"got shape \(2, 10\).*each column is a point"):
+        minimize(lambda x: (x**2).sum(axis=1), BOX, vectorized=True, popsize=5)
+
+
+def test_callbacks_in_both_forms_can_stop_the_run():
+    seen = []
+
+    def modern(intermediate_result):
+        seen.append(intermediate_result.fun == distance(intermediate_result.x))
+        if len(seen) == 3:
+            raise StopIteration
+
+    result = minimize(distance, BOX, callback=modern, seed=1)
+    assert (seen, result.nit, result.success, result.status) == ([True] * 3, 3, False, -1)
+    assert minimize(distance, BOX, callback=lambda xk, convergence: True, seed=1).nit == 1
+
+
+def test_an_array_as_init_is_the_first_population():
+    seen, init = [], np.linspace(-1, 1, 12).reshape(6, 2)
+    minimize(lambda x: seen.append(x) or 0.0, BOX, x0=[2, 2], init=init, maxiter=0, polish=False)
+    assert np.array_equal(seen, [[2, 2], *init[1:]])
+
+
+def test_workers_give_the_same_result():
+    settings = {"args": (0.5,), "constraints": {"type": "ineq", "fun": lambda x: -x[1]}, "seed": 1, "maxiter": 3}
+    serial, parallel = (minimize(lambda x, a: (x[0] - a) ** 2 - x[1], BOX, workers=n, **settings) for n in (1, 2))
+    assert (parallel.x.tolist(), parallel.nfev) == (serial.x.tolist(), serial.nfev)
+
+
+def test_a_run_in_a_folder_resumes_and_asks_for_force_when_the_problem_changed(tmp_path):
+    calls = []
+
+    def cost(x):
+        calls.append(x)
+        if len(calls) == 75:
+            raise KeyboardInterrupt
+        return distance(x)
+
+    settings = {"seed": 1, "max_evaluations": 200}
+    with pytest.raises(KeyboardInterrupt):
+        minimize(cost, BOX, out=tmp_path, **settings)
+    with pytest.raises(psocli.ConfigError, match="already holds a run"):
+        minimize(cost, BOX, out=tmp_path, **settings)
+    resumed = minimize(cost, BOX, out=tmp_path, resume=True, **settings)
+    assert (resumed.fun, len(calls)) == (minimize(distance, BOX, **settings).fun, 201)
+    narrow, more = [(-2, 0.5)] * 2, {"out": tmp_path, "resume": True, "max_evaluations": 400}
+    with pytest.raises(psocli.ConfigError, match="force"):
+        minimize(cost, narrow, **more)
+    assert minimize(cost, narrow, force=True, **more).x.max() <= 0.5
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"strategy": "best1bin"}, "means nothing to a swarm"),
+        ({"workers": map}, "must be a number"),
+        ({"maxiter": 5, "generations": 6}, "set the same thing"),
+        ({"max_evaluation": 5}, "Did you mean max_evaluations"),
+        ({"bounds": [0, 1]}, "pair for each variable"),
+        ({"bounds": [(0, None)]}, "no finite range"),
+        ({"x0": [0, 0, 0]}, "x0 has 3 entries"),
+        ({"integrality": [True] * 3}, "each of the 2 variables"),
+        ({"constraints": [len]}, "must be a LinearConstraint"),
+        ({"constraints": LinearConstraint([1, 1, 1], 0, 1)}, "each of the 2 variables"),
+    ],
+)
+def test_bad_arguments_are_named(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        minimize(distance, **{"bounds": BOX} | keywords)
