@@ -1,5 +1,8 @@
 # The six gear ratios of a hybrid car, from section IV-B of Ebbesen, Kiwitz and Guzzella, "A Generic Particle
 # Swarm Optimization Matlab Function". The fitness, in L/100 km, comes from a dynamic programme.
+#
+# With the shipped tables the best gearbox is the tallest that the bounds allow, at 3.3672 L/100 km.
+# With the tables of the authors it has 3.6624, where the paper reports 3.6764.
 problem:
   fitness: ../problems/hybrid_vehicle.py:fuel_consumption
   # The bounds as the paper prints them. Its own answer has a fourth ratio of 3.7483, which they exclude.

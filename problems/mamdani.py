@@ -25,9 +25,8 @@ SAMPLES = 101
 def _rise(x, foot, top):
     """0 at the foot and 1 from the top on: a step if they coincide, and all 1 if the foot is infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.maximum(
-            np.fmin((x - foot) / np.subtract(top, foot), 1), 0
-        )  # fmin takes 0/0 and inf/inf to 1
+        # fmin takes 0/0 and inf/inf to 1.
+        return np.maximum(np.fmin((x - foot) / np.subtract(top, foot), 1), 0)
 
 
 def trapmf(x, a, b, c, d):

@@ -152,12 +152,8 @@ def temperature_field(options, state, flag, cells=8):
     above, below = y + state.x[2] / 2 + 0.02, y - state.x[2] / 2 - 0.02
     beside = x - branch_width(state.x) / 2 - 0.02
     axes.text(0.02, above, f"in: {flows[0]:.2f} m²/s, {INLET_TEMPERATURE:.0f} K", va="bottom", **label)
-    axes.text(
-        LENGTH - 0.02, below, f"out: {flows[1]:.2f} m²/s, {straight:.0f} K", ha="right", va="top", **label
-    )
-    axes.text(
-        beside, HEIGHT - 0.02, f"out: {flows[2]:.2f} m²/s, {branch:.0f} K", ha="right", va="top", **label
-    )
+    axes.text(LENGTH - 0.02, below, f"out: {flows[1]:.2f} m²/s, {straight:.0f} K", ha="right", va="top", **label)
+    axes.text(beside, HEIGHT - 0.02, f"out: {flows[2]:.2f} m²/s, {branch:.0f} K", ha="right", va="top", **label)
     for tail, head in [
         ((0, y), (0.1, y)),
         ((LENGTH - 0.1, y), (LENGTH, y)),

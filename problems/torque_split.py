@@ -27,9 +27,8 @@ class Policy:
 
     def __init__(self, battery, fuel, power):
         self._battery = battery
-        self._active = np.any(
-            (fuel != 0) | (power != 0), axis=1
-        )  # at a standstill there is nothing to decide
+        # At a standstill there is nothing to decide.
+        self._active = np.any((fuel != 0) | (power != 0), axis=1)
         self._fuel, self._power = fuel[self._active], power[self._active]
         self.least_fuel = np.inf
 

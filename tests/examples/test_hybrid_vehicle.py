@@ -47,9 +47,7 @@ def test_cruising_on_the_engine_alone():
 
 
 def test_the_battery_obeys_ohms_law_within_its_limits():
-    battery = Battery(
-        soc=[0, 1], voltage=[250, 250], discharge_resistance=[0.5, 0.5], charge_resistance=[1, 1]
-    )
+    battery = Battery(soc=[0, 1], voltage=[250, 250], discharge_resistance=[0.5, 0.5], charge_resistance=[1, 1])
     powers = np.array([40 * (250 - 0.5 * 40), -40 * (250 + 40), 101 * (250 - 0.5 * 101), 1e6, -1e6])
     np.testing.assert_allclose(battery.drain(0.5, powers) * CAPACITY, [40, -36, np.nan, np.nan, np.nan])
 
