@@ -52,8 +52,8 @@ def refuse_grouped(value: Any) -> None:
 
 
 # Editors see `inf` as text, and those of YAML 1.1 `1e-6` too, so the schema lets such text pass.
-NUMBER_TEXT = {"type": "string", "pattern": r"^[-+]?([0-9._]+([eE][-+]?[0-9]+)?|\.?([iI]nf(inity)?|INF))$"}
-_NUMBER = {"anyOf": [{"type": "number"}, NUMBER_TEXT]}
+_NUMBER_TEXT = {"type": "string", "pattern": r"^[-+]?([0-9._]+([eE][-+]?[0-9]+)?|\.?([iI]nf(inity)?|INF))$"}
+_NUMBER = {"anyOf": [{"type": "number"}, _NUMBER_TEXT]}
 _NUMBERS = {"anyOf": [_NUMBER, {"type": "array", "items": _NUMBER}]}
 
 
@@ -70,7 +70,7 @@ def number(low: float = -math.inf, *, strict: bool = False, endless: bool = Fals
     if low == -math.inf:
         return Kind(label, parse, _NUMBER)
     bounded = {"type": "number", "exclusiveMinimum" if strict else "minimum": low}
-    return Kind(label + (", or inf" if endless else ""), parse, {"anyOf": [bounded, NUMBER_TEXT]})
+    return Kind(label + (", or inf" if endless else ""), parse, {"anyOf": [bounded, _NUMBER_TEXT]})
 
 
 def whole(low: int, *, endless: bool = False) -> Kind:
@@ -91,7 +91,8 @@ def whole(low: int, *, endless: bool = False) -> Kind:
             raise ConfigError(f"must be a {label}.")
         return int(result)
 
-    return Kind(label, parse, {"anyOf": [{"type": "integer", "minimum": low}, NUMBER_TEXT]})
+    bounded = {"type": "number" if endless else "integer", "minimum": low}
+    return Kind(label, parse, {"anyOf": [bounded, _NUMBER_TEXT]})
 
 
 def choice(*names: str, **aliases: str) -> Kind:
@@ -103,7 +104,8 @@ def choice(*names: str, **aliases: str) -> Kind:
             raise ConfigError(f"must be one of {', '.join(names)}.{hint}")
         return by_fold[fold(value)]
 
-    return Kind(" | ".join(names), parse, {"enum": [*names, *aliases]})
+    spellings = [{"true": True, "false": False}.get(alias, alias) for alias in aliases]
+    return Kind(" | ".join(names), parse, {"enum": [*names, *spellings]})
 
 
 def _to_switch(value: Any) -> bool:
@@ -169,6 +171,8 @@ def _to_vector(value: Any) -> float | list[float] | None:
     items = as_list(value)
     if items is None:
         return to_number(value)
+    if len(items) == 1:  # MATLAB's vectors are matrices of one row or one column
+        items = as_list(items[0]) or items
     column = [row[0] if (row := as_list(item)) and len(row) == 1 else item for item in items]
     return each(to_number, column) or None  # MATLAB's [] means "not given"
 

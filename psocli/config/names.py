@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable
 
 ALIASES = {"fitnessfcn": "fitness", "a": "aineq", "b": "bineq"}
@@ -16,7 +17,12 @@ def fold(name: object) -> str:
 
 @functools.lru_cache(1024)
 def _fold(name: str) -> str:
-    return re.sub(r"(?<=.)-|[_\s]", "", name).lower()  # a leading `-` is a sign
+    return re.sub(r"(?<=.)-|[_\s]", "", normal(name))  # a leading `-` is a sign
+
+
+def normal(text: str) -> str:
+    """The same for texts that differ only in case, or in how an accent or a space is encoded."""
+    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def fold_key(name: object) -> str:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from psocli.config import fields as f
-from psocli.config.names import fold, listing, nearest
+from psocli.config.names import fold, listing, nearest, normal
 from psocli.config.options import Function, Options, Rows
 from psocli.config.section import Kind, Section, setting, under
 from psocli.errors import ConfigError
@@ -128,7 +128,7 @@ class Variable(Section):
         if isinstance(choice, str | int | float | np.number) and choice in self._level_of:
             return self._level_of[choice]
         text = str(choice).strip()
-        alike = [item for word, item in self.words.items() if word.casefold() == text.casefold()]
+        alike = [item for word, item in self.words.items() if normal(word) == normal(text)]
         if (meant := alike[0] if len(alike) == 1 else f.read_number(text)) in self._level_of:
             return self._level_of[meant]
         hint = f" Did you mean {close}?" if not self.numeric and (close := nearest(text, self.words, 0.6)) else ""

@@ -52,7 +52,9 @@ def parse(text: str, name: str, root: Key = (), *, guessed: bool = False) -> tup
     try:
         return reader.value(compose(text, len(root)), folded(root), root, 1), reader.lines
     except Fault as fault:
-        raise ConfigError(f"{name}: {fault}" if root else f"{name}:{fault.line}: {fault}") from None
+        place = name if root else f"{name}:{fault.line}"
+        doubt = guessed and not str(fault).isascii() and "UTF-8" not in str(fault)
+        raise ConfigError(f"{place}: {fault}" + " The file is not in UTF-8: save it so." * doubt) from None
 
 
 class _Reader:

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self, get_args
 
+import numpy as np
+
 from psocli.config.names import fold, fold_key, suggest
 from psocli.errors import ConfigError
 
@@ -135,4 +137,6 @@ class Section:
 
 
 def _is_empty(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return not value.size
     return value is None or (isinstance(value, list | tuple) and not value)

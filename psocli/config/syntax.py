@@ -14,6 +14,7 @@ MAX_DEPTH = 50
 MAX_VALUES = 4_000_000  # with aliases expanded
 TEXT_PER_VALUE = 32  # characters of a long text that count as one more value
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels. Flatten it."
 _CORE_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")}
 _WIDE = "\u00a0\u2002-\u200a\u202f\u3000"  # spaces that YAML takes for letters
 _HIDDEN = "\u200b\u2060\ufeff"
@@ -24,6 +25,7 @@ _QUOTATION = re.compile(
     rf"""|['{_SINGLE}][^'{_SINGLE}\n]*+['{_SINGLE}]))"""
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ud800-\udfff\ufffe\uffff]")
+_COMMENTS = ("//", "/*", "%", ";")  # of other languages
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -114,6 +116,8 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> Fault:
     if error.problem_mark and error.problem_mark.line > number + 1 and str(error.problem).endswith("}'"):
         number = min(error.problem_mark.line + 1, len(lines))  # the start of a long JSON object says little
     line, above = lines[number - 1].strip(), "".join(lines[max(number - 2, 0) : number - 1]).strip()
+    if "nesting" in str(error.problem):  # libyaml looks ahead, and has a limit of its own
+        return Fault(number, _TOO_DEEP)
     if "escape" in str(error.problem) or "hexdecimal" in str(error.problem):
         hint = "Inside double quotes a backslash starts an escape: use single quotes or forward slashes."
     elif "{{" in line:
@@ -122,7 +126,10 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> Fault:
         hint = "Replace the curly quotes with straight ones."
     elif re.fullmatch(r"\w+(:\S|\s*=|\s+[^\s:]).*|\w+", above) and ": " not in above:
         number, line, hint = number - 1, above, "Write `key: value`, with a space after the colon."
-    elif line.startswith(("//", "/*", "%", ";")):
+    elif line.startswith("```"):
+        hint = "Remove the Markdown fences."
+    elif line.startswith(_COMMENTS) or above.startswith(_COMMENTS):
+        number, line = (number - 1, above) if above.startswith(_COMMENTS) else (number, line)
         hint = "A comment starts with #."
     else:
         hint = "Check the indentation, the space after each colon, and that brackets and quotes are closed."
@@ -177,7 +184,7 @@ class _Composer:
         self.values += size
         self.deepest = max(self.deepest, depth)
         if depth > MAX_DEPTH:
-            raise Fault(_line(event), f"nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
+            raise Fault(_line(event), _TOO_DEEP)
         if self.values > MAX_VALUES:
             raise Fault(
                 _line(event),

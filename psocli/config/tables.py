@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from psocli.config.fields import MAX_NUMBERS
-from psocli.config.names import fold, listing, nearest
+from psocli.config.names import fold, listing, nearest, normal
 from psocli.config.numerals import Notation, is_numeral
 from psocli.config.problem import Problem
 from psocli.config.text import read_text
@@ -44,7 +44,7 @@ class _Sheet:
         self.path, self.text, self.problem = path, text, problem
         self.names, self.size = problem.names, problem.size
         self.variables = list(problem.variables.values())
-        self.words = {str(item).casefold() for variable in self.variables for item in variable.choices or ()}
+        self.words = {normal(str(item)) for variable in self.variables for item in variable.choices or ()}
         self.declared = re.match(r'"?sep=(.)"?[,; \t]*\n', text, re.IGNORECASE)  # Excel's way to name the delimiter
         if self.declared:
             self.text = text[self.declared.end() - 1 :]
@@ -101,11 +101,12 @@ class _Sheet:
         filled = [[cell for cell in row.cells if cell] for row in top[-3:]]
         counts = [(sum(map(self.is_value, cells)), len(cells)) for cells in filled]
         whole = sum(self.size <= values == cells for values, cells in counts)
-        named = any(self.columns(row.cells) is not None for row in top)
+        headers = (row for row in top if delimiter != " " or len(row.cells) == len(top[-1].cells))  # not a sentence
+        named = any(self.columns(row.cells) is not None for row in headers)
         return named, whole, 0 if whole else sum(values for values, _ in counts)
 
     def is_value(self, cell: str) -> bool:
-        return is_numeral(cell) or cell.removeprefix("'").casefold() in self.words
+        return is_numeral(cell) or normal(cell.removeprefix("'")) in self.words
 
     def columns(self, cells: list[str]) -> list[int] | None:
         """Where each variable stands, if `cells` name them all."""
@@ -189,8 +190,8 @@ class _Sheet:
         if any(row.cells[width:]) or len(row.cells) <= max(columns):
             raise self.refuse(
                 row,
-                f"has {sum(map(bool, row.cells))} cells for {self.size} variables. Give one point in each row, with "
-                f"decimal points if commas separate the cells. Other columns need the header {listing(self.names)}.",
+                f"has the cells {row.cells!r:.80} for {self.size} variables. Give one point in each row, with decimal "
+                f"points if commas separate the cells. Other columns need the header {listing(self.names)}.",
             )
         if 0 not in columns and fold(row.cells[0]) in _SUMMARY:
             raise self.refuse(row, f"the row {row.cells[0]} is a summary, not a point. Remove it.")
