@@ -57,13 +57,13 @@ class Session:
             place, origin = (out or RUNS).absolute(), changes.origin(source)
             if out:
                 RunFolder(out).refuse_taken()
-        code = UserCode(self.config)
+        text, code = self.config.to_yaml(), UserCode(self.config)
         with files.explaining(out or RUNS):
             folder = RunFolder(place if out else create_numbered(source.stem if source else "run", place))
             folder.path.mkdir(parents=True, exist_ok=True)
             with closing(lock.Lock(folder.path)):
                 folder.refuse_taken(locked=True)  # another process may have been quicker
-                self._describe(folder, origin)
+                self._describe(folder, text, origin)
                 return self._record(folder, code, initial_state(self.config), 0, None)
 
     def resume(self, folder: RunFolder, *, force: bool) -> Result:
@@ -106,8 +106,9 @@ class Session:
             )
         return state, sequence
 
-    def _describe(self, folder: RunFolder, origin: dict[str, str]) -> None:
-        folder.describe(self.config, changes.watched(self.config), fingerprint(self.config.problem), origin)
+    def _describe(self, folder: RunFolder, text: str, origin: dict[str, str]) -> None:
+        problem = self.config.problem
+        folder.describe(text, problem.config_dir, changes.watched(self.config), fingerprint(problem), origin)
 
     def _record(
         self,
@@ -138,6 +139,7 @@ class Session:
         self, folder: RunFolder, state: RunState, recorder: Recorder, changed: changes.Changes, origin: dict[str, str]
     ) -> None:
         """The checkpoint goes first: if we die in between, the same command finds the same changes."""
+        text = self.config.to_yaml()
         if changed.reopen_search(state) and recorder.journal.paid > state.tally.funccount and not state.stop:
             state.outlook = state.outlook or _former_outlook(folder, state)
         changed.apply(state, self.config)
@@ -145,7 +147,7 @@ class Session:
         if changed.void_values:
             recorder.journal.clear(state.tally.funccount)
         recorder.rebase(state)
-        self._describe(folder, origin)
+        self._describe(folder, text, origin)
 
     def _run(self, code: UserCode, state: RunState, clock: Clock, recorder: Recorder | None) -> None:
         config, progress, path = self.config, self.progress, self._folder.path if self._folder else None

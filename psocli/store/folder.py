@@ -123,11 +123,12 @@ class RunFolder:
         (self.path / FAILURE).unlink(missing_ok=True)
 
     def describe(
-        self, config: Config, settings: dict[str, str], sources: dict[str, str], origin: dict[str, str]
+        self, text: str, config_dir: str, settings: dict[str, str], sources: dict[str, str], origin: dict[str, str]
     ) -> None:
-        config_dir = os.path.relpath(config.problem.config_dir, self.path.resolve())
-        manifest = Manifest(checkpoint.VERSION, __version__, settings, sources, config_dir, origin)
-        files.replace(self.path / CONFIG, config.to_yaml().encode())
+        """Writes `text` as config.yaml, and then run.json, which makes this a run folder."""
+        beside = os.path.relpath(config_dir, self.path.resolve())
+        manifest = Manifest(checkpoint.VERSION, __version__, settings, sources, beside, origin)
+        files.replace(self.path / CONFIG, text.encode())
         files.replace(self.path / MANIFEST, json.dumps(asdict(manifest), indent=2).encode(), b"\n")
 
 

@@ -97,7 +97,7 @@ class LiveTable(Progress):
         if not rows:
             return Text("" if last else f"{counted(self._paid(), 'evaluation')}  {duration(seconds)}\n", "dim")
         # The empty line leaves the cursor where a killed run's shell prompt does no harm.
-        return Group(_table(rows, width), self._footer(rows[-1], seconds, width, last), Text())
+        return Group(table(rows, width), self._footer(rows[-1], seconds, width, last), Text())
 
     def _footer(self, row: Row, seconds: float, width: int, last: bool) -> Table:
         within = max(0, self._paid() - row.funccount) if seconds - row.seconds > SLOW_SECONDS else 0
@@ -118,15 +118,15 @@ class LiveTable(Progress):
         return footer
 
 
-def _table(rows: list[Row], width: int) -> Table:
+def table(rows: list[Row], width: int) -> Table:
     cells = {name: [column.cell(row) for row in rows] for name, column in COLUMNS.items()}
     widths = {name: max(column.width, *map(len, cells[name])) for name, column in COLUMNS.items()}
     for name in DROPPED_FIRST:
         if sum(widths.values()) + GAP * (len(widths) - 1) > width:
             del widths[name]
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, GAP - 1), pad_edge=False)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, GAP - 1), pad_edge=False)
     for name, least in widths.items():
-        table.add_column(name, justify="left" if name == "Phase" else "right", width=least, no_wrap=True)
+        grid.add_column(name, justify="left" if name == "Phase" else "right", width=least, no_wrap=True)
     for index, row in enumerate(rows):
-        table.add_row(*(cells[name][index] for name in widths), style="bold" if row is rows[-1] else None)
-    return table
+        grid.add_row(*(cells[name][index] for name in widths), style="bold" if row is rows[-1] else None)
+    return grid

@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import random
 import shutil
 from contextlib import contextmanager
 from unittest import mock
@@ -110,9 +111,9 @@ def before_each_write(action):
 
 
 @contextmanager
-def kills(folder, paid=lambda: 0):
-    """Collects what a kill would leave in `folder`, before and within each write, with `paid()` by then."""
-    moments = []
+def kills(folder, paid=lambda: 0, share=1.0):
+    """Collects what a kill would leave in `folder`, before and within a `share` of the writes, with `paid()`."""
+    moments, chance = [], random.Random(0)
 
     def look():
         files = contents(folder) if folder.is_dir() else {}
@@ -120,9 +121,10 @@ def kills(folder, paid=lambda: 0):
             moments.append((files, paid()))
 
     def action(tear):
-        look()
-        tear()
-        look()
+        if chance.random() < share:
+            look()
+            tear()
+            look()
 
     with before_each_write(action):
         yield moments
