@@ -125,7 +125,7 @@ class _Descent:
         if self.curved and self.targets is not None:
             curvatures, axes = np.linalg.eigh(factors)
             factors = axes / np.sqrt(curvatures.clip(1e-4, 1e10))[:, None, :]
-        free_step = -np.einsum("rij,rkj,rk->ri", factors, factors, self._gradients(rows))
+        free_step = -np.einsum("rij,rj->ri", factors, np.einsum("rij,ri->rj", factors, self._gradients(rows)))
 
         # Every constraint as `sides @ step <= limits`; an equality gives two.
         box = np.broadcast_to(np.eye(size), (len(rows), size, size))

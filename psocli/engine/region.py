@@ -68,27 +68,25 @@ def restore_equalities(run: Context, positions: Floats, *, nonlinear: bool, boun
     if not len(positions) or not space.size:
         return positions
     if len(space.aeq):
-        positions = _newton(run, positions, space.continuous, nonlinear=False, bounded=bounded)
+        positions = _newton(run, positions, nonlinear=False, bounded=bounded)
         if not space.continuous.all():
-            for movable in (np.ones(space.size, bool), space.continuous):
-                positions = _newton(run, positions, movable, nonlinear=False, bounded=bounded)
+            positions = _newton(run, _step_discrete(run, positions), nonlinear=False, bounded=bounded)
     if nonlinear and may_have_nonlinear_equalities(run):
-        positions = _newton(run, positions, space.continuous, nonlinear=True, bounded=bounded)
+        positions = _newton(run, positions, nonlinear=True, bounded=bounded)
     return positions
 
 
-def _newton(run: Context, positions: Floats, movable: Mask, *, nonlinear: bool, bounded: bool) -> Floats:
+def _newton(run: Context, positions: Floats, *, nonlinear: bool, bounded: bool) -> Floats:
     """Gauss-Newton steps of least length, for all rows at once. Each row ends at the best point it met."""
     space = run.space
-    if not movable.any():
+    if not space.continuous.any():
         return positions
-    tolerance = AIM * run.options.tol_con
+    tolerance, aeq = AIM * run.options.tol_con, space.aeq[:, space.free]
     # A linear row of tiny numbers is within any absolute tolerance everywhere, and is still meant to hold.
-    limits = tolerance if nonlinear else np.minimum(tolerance, 1e-12 * np.abs(space.aeq[:, space.free]) @ space.scale)
-    patience = PATIENCE * (3 if (movable & ~space.continuous).any() else 1)  # rounding hides progress
+    limits = tolerance if nonlinear else np.minimum(tolerance, 1e-12 * np.abs(aeq) @ space.scale)
     best, least = positions.copy(), np.full(len(positions), np.inf)
     idle = np.zeros(len(positions), int)
-    reach = np.tile(space.scale * movable, (len(positions), 1))
+    reach = np.tile(space.scale * space.continuous, (len(positions), 1))
     rows, here = np.arange(len(positions)), positions
     for _ in range(NEWTON_STEPS):
         c, ceq = run.evaluate.constraints(here) if nonlinear else space.linear_constraints(space.decode(here))
@@ -96,11 +94,11 @@ def _newton(run: Context, positions: Floats, movable: Mask, *, nonlinear: bool, 
         idle[rows] = np.where(residual < 0.9 * least[rows], 0, idle[rows] + 1)
         closer = residual <= least[rows]
         best[rows[closer]], least[rows[closer]] = here[closer], residual[closer]
-        off = (np.abs(ceq) > limits).any(axis=1) & np.isfinite(residual) & (idle[rows] < patience)
+        off = (np.abs(ceq) > limits).any(axis=1) & np.isfinite(residual) & (idle[rows] < PATIENCE)
         if not off.any():
             break
         rows, here, c, ceq = rows[off], here[off], c[off], ceq[off]
-        jacobians = slopes(run, here, c, ceq)[1] if nonlinear else _linear_slopes(run, here)
+        jacobians = slopes(run, here, c, ceq)[1] if nonlinear else aeq * space.stretch(here)[:, None, :]
         step = _shortest(jacobians * reach[rows, None, :], ceq, 1e-6 if nonlinear else 1e-12)
         if nonlinear or not space.linear:  # where a slope all but vanishes, the step would be huge
             extent = np.maximum(1, np.abs((here - space.start_lower) / space.scale - 0.5).max(axis=1, keepdims=True))
@@ -114,16 +112,44 @@ def _newton(run: Context, positions: Floats, movable: Mask, *, nonlinear: bool, 
     return best
 
 
-def _linear_slopes(run: Context, positions: Floats) -> Floats:
-    """The Jacobian of the linear equalities, with a secant for the staircase of a discrete variable."""
+def _step_discrete(run: Context, positions: Floats) -> Floats:
+    """Towards the linear equalities: one least-squares step, then the best single steps while they help."""
     space = run.space
-    stretch = space.stretch(positions)
-    if not space.continuous.all():
-        here = space.clip(positions)
-        ahead, behind = space.clip(here + 1), space.clip(here - 1)
-        secant = (space.decode(ahead) - space.decode(behind))[:, space.free] / (ahead - behind)
-        stretch = np.where(space.continuous, stretch, secant)
-    return space.aeq[:, space.free] * stretch[:, None, :]
+    aeq, discrete = space.aeq[:, space.free], ~space.continuous
+    weights = 1 / np.abs(aeq).max(axis=1).clip(1e-300)
+
+    def residuals(points: Floats) -> Floats:
+        return space.linear_constraints(space.decode(points))[1]
+
+    def strides(points: Floats) -> tuple[Floats, Floats]:
+        """The points with every discrete variable one up and one down, and how each value changes by that."""
+        both = space.clip(points + np.array([1, -1])[:, None, None] * discrete)
+        values = space.decode(np.vstack([points, *both]))[:, space.free].reshape(3, *points.shape)
+        return both, values[1:] - values[0]
+
+    rows = np.flatnonzero((np.abs(residuals(positions)) > run.options.tol_con).any(axis=1))
+    if not len(rows):
+        return positions
+    positions, here = positions.copy(), space.clip(positions[rows])
+    both, changes = strides(here)
+    secants = np.where(discrete, (changes[0] - changes[1]) / (both[0] - both[1]), 0)
+    step = _shortest(aeq * (secants * space.scale)[:, None, :], residuals(here), 1e-12)
+    here = positions[rows] = space.clip(here - step * space.scale)
+    for _ in range(NEWTON_STEPS + space.size):
+        both, changes = strides(here)
+        left = residuals(here) * weights
+        squares = np.sum((left[:, None, :] + changes[..., None] * (aeq.T * weights)) ** 2, axis=3)
+        # Among equal steps, that of the variable which was closest to being rounded the other way.
+        squares = np.hstack(squares - 1e-9 * np.abs(both - np.rint(here)))
+        choice = squares.argmin(axis=1)
+        helps = squares.min(axis=1) < (1 - 1e-6) * np.sum(left**2, axis=1) - 1e-8
+        if not helps.any():
+            break
+        side, column = np.divmod(choice[helps], space.size)
+        rows = rows[helps]
+        positions[rows, column] = both[side, np.flatnonzero(helps), column]
+        here = positions[rows]
+    return positions
 
 
 def _shortest(matrices: Floats, values: Floats, cutoff: float) -> Floats:
