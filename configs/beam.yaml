@@ -11,6 +11,6 @@ problem:
   args:
     load: 2000  # newtons
 options:
-  max_evaluations: 400
+  max_evaluations: 200
   workers: 2
   eval_timeout: 60
