@@ -30,8 +30,8 @@ def read_number(text: str) -> float | None:
 
 
 def to_number(value: Any) -> float:
-    if type(value) is float and not math.isnan(value):
-        return value
+    if (type(value) is float and not math.isnan(value)) or (type(value) is int and abs(value) < 2**53):
+        return float(value)
     if isinstance(value, str):
         if (result := read_number(value.strip())) is not None:
             return result

@@ -26,7 +26,7 @@ def normal(text: str) -> str:
 
 
 def fold_key(name: object) -> str:
-    folded = fold(name)
+    folded = _fold(str(name))
     return ALIASES.get(folded, folded)
 
 

@@ -120,8 +120,7 @@ class _Reader:
             if key or not name.startswith(("x-", ".", "$schema")):  # those hold anchors, or are for editors
                 self.lines[own_key] = line
                 data[str(name)] = self.value(item, own_key, (*path, name), line)
-        names = node.items[::2]
-        if key[:2] == _ARGS and key[2:] and all(type(name) is str and _INTEGER.fullmatch(name) for name in names):
+        if key[:2] == _ARGS and key[2:] and all(type(n) is str and _INTEGER.fullmatch(n) for n in node.items[::2]):
             numbered = {int(name): item for name, item in data.items()}
             return numbered if len(numbered) == len(data) else data
         return data

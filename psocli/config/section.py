@@ -1,7 +1,7 @@
 """A mapping of settings, declared as a class: `name: Annotated[type, kind] = setting(default, meaning)`.
 
 The methods are named after pydantic's. Our kinds do all the parsing, so the library would add only its import time,
-which is more than NumPy's, to every command and worker.
+which is more than NumPy's, to every worker and every call from Python.
 """
 
 import copy
@@ -139,4 +139,4 @@ class Section:
 def _is_empty(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return not value.size
-    return value is None or (isinstance(value, list | tuple) and not value)
+    return value is None or (isinstance(value, (list, tuple)) and not value)

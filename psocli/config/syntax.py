@@ -4,7 +4,6 @@ The tree is built from the parser's events, so no tag constructs anything, and t
 """
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -66,12 +65,14 @@ def compose(text: str, depth: int = 0) -> Node:
         raise Fault(_line_at(text, found), f"holds the unprintable character {found[0]!r}. Remove it.")
     try:
         return _Composer(text).document(depth)
-    except (yaml.MarkedYAMLError, _Pasted):
+    except (yaml.MarkedYAMLError, ValueError, OverflowError, _Pasted):
         mended = _untabbed(_straightened(text))
     try:
         return _Composer(mended).document(depth)
     except yaml.MarkedYAMLError as error:
         raise _explain(error, text) from None
+    except (ValueError, OverflowError) as error:  # an escape or a tag that is no character
+        raise Fault(1, f"not valid YAML: {error}. Check the backslashes in double quotes.") from None
 
 
 def crowded(text: str) -> bool:
@@ -140,17 +141,10 @@ class _Composer:
     def __init__(self, text: str) -> None:
         # libyaml refuses the escapes in which JSON writes an emoji, and we an undecodable byte of a file name.
         loader = yaml.SafeLoader if _SURROGATE.search(text) else getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        self.events = self._parse(text, loader)
+        self.events = yaml.parse(text, loader)
         self.anchors: dict[str, tuple[Node, int, int]] = {}  # the node, its size and its height
         self.values = 0
         self.deepest = 0
-
-    @staticmethod
-    def _parse(text: str, loader: Any) -> Iterator[Any]:
-        try:
-            yield from yaml.parse(text, loader)
-        except (ValueError, OverflowError) as error:  # an escape or a tag that is no character
-            raise Fault(1, f"not valid YAML: {error}. Check the backslashes in double quotes.") from None
 
     def document(self, depth: int) -> Node:
         tree: Node = ""
@@ -163,6 +157,9 @@ class _Composer:
         return tree
 
     def node(self, event: Any, depth: int) -> Node:
+        if type(event) is yaml.ScalarEvent and not (event.anchor or event.tag):  # by far the most common
+            self.count(event, weight(event.value), depth)
+            return _scalar(event)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise Fault(_line(event), f"*{event.anchor} needs a complete &{event.anchor} above it, or quotes.")
@@ -182,9 +179,10 @@ class _Composer:
 
     def count(self, event: Any, size: int, depth: int) -> None:
         self.values += size
-        self.deepest = max(self.deepest, depth)
-        if depth > MAX_DEPTH:
-            raise Fault(_line(event), _TOO_DEEP)
+        if depth > self.deepest:
+            self.deepest = depth
+            if depth > MAX_DEPTH:
+                raise Fault(_line(event), _TOO_DEEP)
         if self.values > MAX_VALUES:
             raise Fault(
                 _line(event),
@@ -196,7 +194,7 @@ class _Composer:
         node = Collection(isinstance(start, yaml.MappingStartEvent))
         tight, spaced, end = [], False, None
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
-            mark = event.start_mark
+            mark: Any = event.start_mark
             if start.flow_style and end and end.line == mark.line:
                 if mark.column - end.column == 1:
                     tight.append(len(node.items))
@@ -205,8 +203,8 @@ class _Composer:
             node.lines.append(mark.line + 1)
             node.items.append(self.node(event, depth + 1))
             end = event.end_mark if isinstance(event, yaml.ScalarEvent) else None
-        pairs = (node.items[index - 1 : index + 1] for index in tight)
-        node.comma = next(filter(None, (_one_number(left, right, spaced) for left, right in pairs)), "")
+        for index in tight:
+            node.comma = node.comma or _one_number(node.items[index - 1], node.items[index], spaced)
         return node
 
 
