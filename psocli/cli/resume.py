@@ -16,7 +16,7 @@ EXAMPLE = "pso resume runs/beam --set generations=500"
 def resume(
     path: Annotated[
         Path | None,
-        typer.Argument(metavar="[DIR]", help="The run folder; by default the newest unfinished one under runs/."),
+        typer.Argument(metavar="DIR", help="The run folder; by default the newest unfinished one under runs/."),
     ] = None,
     assignments: shared.Set = None,
     workers: shared.Workers = None,

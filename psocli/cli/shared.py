@@ -22,7 +22,7 @@ EXPECTATION_MISSED = 5
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The YAML file.", show_default=False)]
 Folder = Annotated[
-    Path | None, typer.Argument(metavar="[DIR]", help="The run folder; by default the newest under runs/.")
+    Path | None, typer.Argument(metavar="DIR", help="The run folder; by default the newest under runs/.")
 ]
 Set = Annotated[
     list[str] | None,
