@@ -1,7 +1,6 @@
 """The `pso` command. This is the one place that turns errors into exit codes."""
 
 import sys
-import traceback
 
 from psocli.cli import streams
 from psocli.errors import Interrupted, PsoError
@@ -29,6 +28,8 @@ def _command() -> None:
             raise
         if isinstance(error, MemoryError):
             raise PsoError("Out of memory. Lower population_size, or ask for more memory.") from None
+        import traceback  # late: until the handlers stand, Ctrl-C shows a traceback
+
         raise PsoError(f"This is a bug in pso.\n{traceback.format_exc().rstrip()}") from None
     finally:
         signals.hold()

@@ -82,6 +82,7 @@ class Runner:
         self.gateway = Gateway(self.space, self.dispatcher, state.tally, self._overdue, listeners)
         self._points = self.space.count
         self._recorded = self._inherited = state.tally.funccount
+        self._recorded_best = state.tally.best
         self._greeted = False
 
     def run(self) -> None:
@@ -114,7 +115,7 @@ class Runner:
             moved = after.swarm is not state.search.swarm
             state.search, state.step, state.outlook = after, state.step + 1, None
             state.generator = self.rng.bit_generator.state  # type: ignore[assignment]
-            if moved or state.tally.funccount > self._recorded:
+            if moved or self._unrecorded():
                 self._end_generation(after.phase)
 
     def _polish(self) -> None:
@@ -156,9 +157,14 @@ class Runner:
             state.stop = stop.name
         return stop is not None
 
+    def _unrecorded(self) -> bool:
+        """An infeasible point may become the best at no cost in evaluations."""
+        tally = self.state.tally
+        return tally.funccount > self._recorded or tally.best is not self._recorded_best
+
     def _tick(self, phase: str) -> None:
         """A generation within a step. A replay passes those that are on record without counting anything."""
-        if self.state.tally.funccount > self._recorded:
+        if self._unrecorded():
             self._end_generation(phase)
             if self._stopped():
                 raise OutOfBudget
@@ -167,7 +173,7 @@ class Runner:
     def _cut_short(self, phase: str) -> None:
         """The step stays open, so that a larger budget can replay it and go on."""
         state = self.state
-        if state.tally.funccount > self._recorded or not len(state.marks):
+        if self._unrecorded() or not len(state.marks):
             self._end_generation(phase)
         state.seconds = self.clock()
         self._stopped()
@@ -178,6 +184,7 @@ class Runner:
         if tally.funccount > self._recorded:
             state.last_evaluated, self._recorded = state.step, tally.funccount
         state.phase, state.mean, state.seconds = phase, self.gateway.take_mean(), self.clock()
+        self._recorded_best = tally.best
         state.unseen = bool(self.callbacks.functions)
         stopping.mark(state, self.options)
         best, violation = (tally.best.f, tally.best.violation) if tally.best else (math.nan, math.nan)

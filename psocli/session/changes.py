@@ -16,9 +16,9 @@ from psocli.runner.stopping import LIMITS, STALL_LIMITS, Stop, narrowed
 from psocli.store.folder import Manifest
 from psocli.store.state import RunState
 
-FIXED = ("algorithm", "seed", "population_size", "the list of free variables")
-OBJECTIVE = ("fitness", "command", "templates", "result_file", "args", "nonlcon")  # values are kept
-GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "the use of nonlcon")
+FIXED = ("algorithm", "seed", "population_size", "free variables")
+OBJECTIVE = ("fitness", "command", "templates", "result_file", "args")  # values are kept
+GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon")
 STOPPING = (*LIMITS, *STALL_LIMITS)
 WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
 
@@ -28,11 +28,8 @@ def watched(config: Config) -> dict[str, str]:
     problem, sections = config.problem, config.settings()
     logarithmic = {name for name, variable in problem.variables.items() if variable.scale == "log"}
     free = [name for name, low, high in zip(problem.names, *problem.bounds(), strict=True) if low < high]
-    derived = {
-        "the list of free variables": [f"log {name}" if name in logarithmic else name for name in free],
-        "the use of nonlcon": bool(problem.nonlcon),
-    }
-    values = sections["problem"] | sections["options"] | derived
+    values = sections["problem"] | sections["options"]
+    values["free variables"] = [f"log {name}" if name in logarithmic else name for name in free]
     texts = {name: json.dumps(values.get(name), sort_keys=True) for name in WATCHED}
     return {
         name: text if len(text) <= 120 else f"{text[:40]}... ({_hash(text.encode())})" for name, text in texts.items()
@@ -57,7 +54,7 @@ class Changes:
     @classmethod
     def since(cls, manifest: Manifest, config: Config) -> "Changes":
         settings = {
-            name: f"{name} was {manifest.settings[name]} and is now {text}"
+            name: f"{name} changed from {manifest.settings[name]} to {text}"
             for name, text in watched(config).items()
             if manifest.settings.get(name, text) != text
         }

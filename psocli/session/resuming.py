@@ -1,5 +1,6 @@
 """The settings that a resumed run goes on with."""
 
+import shlex
 from pathlib import Path
 
 from psocli.config.algorithms import DEFAULTS
@@ -33,8 +34,9 @@ def edited_origin(folder: RunFolder) -> str | None:
     recorded = folder.manifest().origin
     for name in recorded:
         if origin(Path(name)) not in ({}, recorded):
+            command = shlex.join(["pso", "run", name, "--out", str(folder.path), "--resume"])
             return (
                 f"{name} was edited after this run began; the run keeps its own config.yaml. To take the edits, "
-                f"use `pso run {name} --out {folder.path} --resume`."
+                f"use:\n  {command}"
             )
     return None

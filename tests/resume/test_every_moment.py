@@ -4,7 +4,7 @@ import errno
 import os
 
 import pytest
-from resume_support import Counted, before_each_write, contents, kills, outcome, problem, restore, run, some
+from resume_support import Counted, before_each_write, bumpy, contents, kills, outcome, problem, restore, run, some
 
 from psocli import PsoError
 from psocli.store import recorder
@@ -15,6 +15,12 @@ MIXED = {"n": {"min": -3, "max": 3, "type": "int"}, "k": {"choices": [0.1, 0.5, 
 
 def disc(x):
     return [x @ x - 0.2], []
+
+
+def brittle(x):
+    if x[0] < 0:
+        raise ValueError("no mesh")
+    return bumpy(x)
 
 
 def by_hand(fun, x0):
@@ -35,6 +41,7 @@ CASES = {
     "own hybrid": ({}, SMALL | {"hybrid_fcn": by_hand}),
     "stop flag": ({}, SMALL | {"generations": 9, "vectorized": True, "output_fcns": [stop_at_three]}),
     "nonlcon": ({"nonlcon": disc}, SMALL | {"algorithm": "ebbesen", "boundary_method": "absorb"}),
+    "skipped failures": ({}, SMALL | {"on_error": "skip"}),
     "tabu": ({}, SMALL | {"algorithm": "tabu"}),
     "auto": ({}, {"max_evaluations": 150}),
     "auto with constraints": ({"nonlcon": disc}, {"max_evaluations": 80}),
@@ -56,6 +63,7 @@ def assert_each_resumes(moments, folder, go, fitness, *, in_flight=1):
 def test_a_kill_changes_nothing(case, tmp_path, monkeypatch):
     monkeypatch.setattr(recorder, "SYNC_SECONDS", 0 if len(case) % 2 else 3600)  # the journal is emptied, or never
     (more, options), folder, fitness = CASES[case], tmp_path / "run", Counted()
+    fitness.function = brittle if "on_error" in options else bumpy
 
     def go(folder):
         run(folder, problem(fitness, **more), **options)

@@ -65,6 +65,23 @@ def test_half_a_generation_survives_a_change_of_budget_that_changes_the_inertia(
     assert result["output"]["funccount"] == len(fitness.points) == 50
 
 
+def test_the_number_of_workers_may_change(tmp_path):
+    write(tmp_path / "shared_out.py", "def f(x): return float(x @ x)")
+    settings = problem("shared_out.py:f", config_dir=str(tmp_path))
+    run(tmp_path / "a", settings, max_evaluations=8, **STEADY)
+    resume(tmp_path / "a", "max_evaluations=20", "workers=2")
+    run(tmp_path / "b", settings, max_evaluations=20, **STEADY)
+    assert outcome(tmp_path / "a")[2] == outcome(tmp_path / "b")[2]
+
+
+def test_the_models_own_random_numbers_disturb_nothing():
+    def drawing(x):
+        np.random.seed(0)  # noqa: NPY002
+        return bumpy(x)
+
+    assert run(None, problem(drawing), max_evaluations=50) == run(None, problem(), max_evaluations=50)
+
+
 def test_a_finished_run_evaluates_nothing(tmp_path):
     first = run(tmp_path, problem(), generations=3, **STEADY)
     assert run(tmp_path, problem(dying(bumpy, 1)), generations=3, **STEADY) == first
@@ -145,8 +162,8 @@ def test_max_evaluations_takes_the_place_of_the_default_generations(tmp_path):
 @pytest.mark.parametrize(
     ("more", "options", "named"),
     [
-        ({}, {"seed": 2}, "seed was 1 and is now 2"),
-        ({}, {"population_size": 6}, "population_size was 5"),
+        ({}, {"seed": 2}, "seed changed from 1 to 2"),
+        ({}, {"population_size": 6}, "population_size changed from 5"),
         ({"nvars": 3}, {}, "free variables"),
         ({"lb": [2, -2]}, {}, "free variables"),
     ],
@@ -168,7 +185,7 @@ def test_changed_args_need_force_and_keep_the_values(tmp_path):
 
     first = run(tmp_path, problem(shifted, args={"shift": 0}), generations=2, **STEADY)
     changed = problem(shifted, args={"shift": 100})
-    with pytest.raises(ConfigError, match=r'(?s)args was {"shift": 0} and is now {"shift": 100}.*--force'):
+    with pytest.raises(ConfigError, match=r'(?s)args changed from {"shift": 0} to {"shift": 100}.*--force'):
         run(tmp_path, changed, generations=3, **STEADY)
     assert run(tmp_path, changed, force=True, generations=3, **STEADY)["fval"] == first["fval"]
     assert calls == [0] * 15 + [100] * 5
@@ -176,7 +193,15 @@ def test_changed_args_need_force_and_keep_the_values(tmp_path):
 
 
 @pytest.mark.parametrize("options", [STEADY, {}])
-@pytest.mark.parametrize("more", [{"lb": 1}, {"goal": "maximize"}, {"aineq": [[-1, -1]], "bineq": [-2.5]}])
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"lb": 1},
+        {"goal": "maximize"},
+        {"aineq": [[-1, -1]], "bineq": [-2.5]},
+        {"nonlcon": lambda x: ([1.5 - x[0]], [])},
+    ],
+)
 def test_changed_geometry_has_the_bests_evaluated_anew(more, options, tmp_path):
     first = run(tmp_path, problem(), max_evaluations=60, **options)
     fitness, notices = Counted(), Notices()

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from resume_support import Counted, kills, outcome, restore, run, some
 
@@ -105,9 +105,15 @@ def options(draw):
 
 @settings(QUICK, max_examples=50)
 @given(problems, options())
+@example(  # the polish finds a less violating point without evaluating it
+    Generated([VARIABLES[3], VARIABLES[0], VARIABLES[2]], "steps", "nonlcon", "minimize"),
+    {"algorithm": "classic", "seed": 26, "max_evaluations": 40, "generations": 0, "population_size": 1}
+    | {"hybrid_fcn": "l-bfgs-b"},
+)
 def test_the_promises_hold_and_a_resume_is_exact(problem, options):
     with tempfile.TemporaryDirectory() as scratch:
         folder, points = Path(scratch) / "run", problem.fitness.points
+        points.clear()
         try:
             with kills(folder, lambda: len(points), share=0.1) as moments:
                 result = run(folder, problem.settings, **options)
