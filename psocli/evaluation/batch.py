@@ -8,6 +8,12 @@ from psocli.evaluation.jobs import Outcome, Task
 from psocli.evaluation.returns import uneven
 
 Rows = slice | Indices
+Part = range | list[int]  # the rows of one job, ascending
+
+
+def index(part: Part) -> slice | list[int]:
+    """NumPy takes a slice several times faster than a list."""
+    return slice(part.start, part.stop) if isinstance(part, range) else part
 
 
 class Batch:
@@ -17,7 +23,8 @@ class Batch:
         self.x = x
         self._widths = widths
         count = len(x)
-        self.f = np.full(count, np.nan)
+        self.f = np.empty(count)
+        self.f.fill(np.nan)
         self.seconds = np.zeros(count)
         self.ids = np.zeros(count, int)
         self.answered = np.zeros(count, bool)
@@ -32,9 +39,10 @@ class Batch:
             self.c.fill(np.nan)
             self.ceq.fill(np.nan)
 
-    def fill(self, rows: Rows, outcome: Outcome) -> None:
+    def fill(self, part: Part, outcome: Outcome) -> None:
+        rows = index(part)
         if outcome.error:
-            self.errors.update(dict.fromkeys(np.arange(len(self.x))[rows].tolist(), outcome.error))
+            self.errors.update(dict.fromkeys(part, outcome.error))
         else:
             widths = outcome.c.shape[1], outcome.ceq.shape[1]
             if widths != self._widths.get(self.task) and not self._learn(widths, outcome):
@@ -44,6 +52,10 @@ class Batch:
                 self.c[rows], self.ceq[rows] = outcome.c, outcome.ceq
         self.seconds[rows] = outcome.seconds / len(outcome.f)
         self.answered[rows] = True
+
+    @property
+    def complete(self) -> bool:
+        return np.count_nonzero(self.answered) == len(self.answered)
 
     def _learn(self, widths: tuple[int, int], outcome: Outcome) -> bool:
         if not np.isfinite(outcome.f).any():

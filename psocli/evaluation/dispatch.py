@@ -9,7 +9,7 @@ from psocli.config.load import Config
 from psocli.engine.ranking import Indices
 from psocli.errors import UserCodeError
 from psocli.evaluation.backends import Serial
-from psocli.evaluation.batch import Batch
+from psocli.evaluation.batch import Batch, Part, index
 from psocli.evaluation.jobs import Backend, Job, Outcome
 from psocli.evaluation.memory import Memory
 
@@ -20,7 +20,7 @@ GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a k
 class _Queue:
     """The jobs of a batch that have yet to start. A ticket is a place in `parts`."""
 
-    def __init__(self, batch: Batch, parts: list[Indices], overdue: Callable[[], bool]) -> None:
+    def __init__(self, batch: Batch, parts: list[Part], overdue: Callable[[], bool]) -> None:
         self.batch, self.parts, self.overdue = batch, parts, overdue
         self.waiting = deque(range(len(parts)))
         self.failures: dict[int, str] = {}  # those that stop the run, by row
@@ -34,11 +34,11 @@ class _Queue:
             raise StopIteration
         batch, part = self.batch, self.parts[ticket := self.waiting.popleft()]
         self.under_way += 1
-        return Job(int(batch.ids[part[0]]), batch.task, batch.x if len(part) == len(batch.x) else batch.x[part], ticket)
+        return Job(int(batch.ids[part[0]]), batch.task, batch.x[index(part)], ticket)
 
-    def split(self, part: Indices) -> None:
+    def split(self, part: Part) -> None:
         self.waiting.extendleft(reversed(range(len(self.parts), len(self.parts) + len(part))))
-        self.parts.extend(part[:, None])
+        self.parts.extend([row] for row in part)
 
 
 class Dispatcher:
@@ -78,7 +78,7 @@ class Dispatcher:
         elif outcome.fatal or self.options.on_error == "stop":
             if queue.under_way and not queue.failures:
                 self.notify(f"An evaluation failed. The run stops after the {queue.under_way} still under way.")
-            queue.failures[int(part[0])] = self._describe(job, outcome)
+            queue.failures[part[0]] = self._describe(job, outcome)
         elif len(part) > 1:
             queue.split(part)  # to find the rows at fault, and keep the others
         else:
@@ -86,20 +86,21 @@ class Dispatcher:
             return True
         return False
 
-    def _parts(self, batch: Batch, rows: Indices) -> list[Indices]:
+    def _parts(self, batch: Batch, rows: Indices) -> list[Part]:
         constraints = batch.task == "constraints"
         if self._group == 1 if constraints else not self.options.vectorized:
-            return list(rows[:, None])
-        runs = [rows]
-        if not self.memory.by_point and rows[-1] - rows[0] >= len(rows):
-            runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+            return [range(row, row + 1) for row in rows.tolist()]
+        runs: list[Part] = [range(len(rows))]
+        if len(rows) < len(batch.x):
+            breaks = [] if self.memory.by_point else (np.flatnonzero(np.diff(rows) > 1) + 1).tolist()
+            runs = [run.tolist() for run in np.split(rows, breaks)]
         if constraints:
             return [run[start : start + self._group] for run in runs for start in range(0, len(run), self._group)]
         if (capacity := self.backend.capacity) > 1:
-            runs = [part for run in runs for part in np.array_split(run, min(capacity, len(run)))]
+            runs = [part for run in runs for part in _shares(run, min(capacity, len(run)))]
         if batch.ids[0] == 1:  # given a square, a function of one point would return the right shape by chance
             width = batch.x.shape[1]
-            runs = [part for run in runs for part in (np.split(run, [1]) if len(run) == width > 1 else [run])]
+            runs = [part for run in runs for part in (_shares(run, 2) if len(run) == width > 1 else [run])]
         return runs
 
     def _describe(self, job: Job, outcome: Outcome) -> str:
@@ -124,3 +125,7 @@ class Dispatcher:
         elif self.skipped <= SHOWN_FAILURES:
             more = " Further failures are only counted." if self.skipped == SHOWN_FAILURES else ""
             self.notify(f"{self.last_failure.splitlines()[0]} (skipped).{more}")
+
+
+def _shares(part: Part, count: int) -> list[Part]:
+    return [part[len(part) * share // count : len(part) * (share + 1) // count] for share in range(count)]

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from math import inf
+from math import inf, isfinite
 from typing import NamedTuple
 
 import numpy as np
 
-from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, rank, violation
+from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, better, rank, violation
 from psocli.engine.space import Space
 from psocli.evaluation.batch import Batch, Rows
 from psocli.evaluation.dispatch import Dispatcher
@@ -83,19 +83,19 @@ class Gateway:
         f = _scattered(self._sign * batch.f, rows, count, np.nan)
         own_c, own_ceq = _scattered(batch.c, rows, count, 0), _scattered(batch.ceq, rows, count, 0)
         if space.constrained:
-            own_c, own_ceq = np.hstack([c, own_c]), np.hstack([ceq, own_ceq])
+            own_c, own_ceq = np.concatenate([c, own_c], axis=1), np.concatenate([ceq, own_ceq], axis=1)
         violations = violation(own_c, own_ceq)
         scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, spared))
         if own_c.shape[1] and self.tally.typical_c is None:
             self.tally.typical_c = _typical(own_c[inside][np.isfinite(f[inside]) | (violations[inside] > tolerance)])
         self._count_in(batch, fresh, scores, rows)
-        if not batch.answered.all():
+        if not batch.complete:
             raise OutOfBudget
         return scores
 
     def _inside(self, positions: Floats) -> Rows:
         within = self.space.within(positions)
-        return EVERY if within.all() else np.flatnonzero(within.all(axis=1))
+        return EVERY if np.count_nonzero(within) == within.size else np.flatnonzero(within.all(axis=1))
 
     def _constraints(self, x: Floats, inside: Rows, *, nonlcon: bool) -> tuple[Floats, Floats]:
         c, ceq = self.space.linear_constraints(x)
@@ -113,7 +113,7 @@ class Gateway:
         new = [row for row, key in enumerate(keys) if key not in recent]
         if new or not keys:
             batch, _ = self._ask("constraints", x[new])
-            if not batch.answered.all():
+            if not batch.complete:
                 raise OutOfBudget
             if batch.errors and "constraints" not in self._widths:  # nonlcon has never answered
                 return np.full((len(x), 1), np.nan), np.empty((len(x), 0))
@@ -140,15 +140,15 @@ class Gateway:
                 left = max(0, int(self.limit - funccount))
                 batch.answered[fresh[left:]] = False
                 fresh = fresh[:left]
-            batch.ids[fresh] = np.arange(funccount + 1, funccount + 1 + len(fresh))
-            if memory.by_point:
+            batch.ids[fresh if recalled else slice(len(fresh))] = np.arange(funccount + 1, funccount + 1 + len(fresh))
+            if memory.by_point and batch.answered.any():
                 renumbered = memory.renumber(batch, fresh[batch.answered[fresh]])
                 if self._folders:
                     self._folders.remove(renumbered)  # what lies under these ids belongs to other points
         missing = fresh[~batch.answered[fresh]] if recalled else fresh
         if len(missing):
             self.dispatcher.answer(batch, missing, lambda: self._overdue() and self._has_result(batch))
-        if not batch.answered.all():
+        if not batch.complete:
             gaps = np.flatnonzero(~batch.answered[fresh])
             if len(gaps):  # answers beyond a gap wait in the journal
                 batch.answered[fresh[gaps[0] :]] = False
@@ -163,20 +163,21 @@ class Gateway:
 
     def _count_in(self, batch: Batch, fresh: Indices, scores: Scores, rows: Rows) -> None:
         tally, former_best = self.tally, self.tally.best_id
-        values = self._sign * batch.f[fresh]
-        if not np.isfinite(total := values.sum()):
+        values = batch.f if len(fresh) == len(batch.f) else batch.f[fresh]
+        if not isfinite(total := np.add.reduce(values)):
             values = values[np.isfinite(values)]
             total = values.sum()
-        self._sum, self._count = self._sum + float(total), self._count + len(values)
+        self._sum, self._count = self._sum + self._sign * float(total), self._count + len(values)
         tally.funccount += len(fresh)
         tally.failures += len(fresh) - len(values)
         if len(scores.ranks):
             row = int(scores.ranks.argmin())
-            if scores.ranks[row] < (tally.best.rank if tally.best else LAST):
+            if better(scores.ranks.item(row), tally.best.rank if tally.best else LAST):
                 tally.best = scores.point(row)
                 tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
-        for listener in self._listeners if len(fresh) else ():
-            listener(Evaluations(batch, fresh, scores.violations[rows][fresh]))
+        if len(fresh):
+            for listener in self._listeners:
+                listener(Evaluations(batch, fresh, scores.violations[rows][fresh]))
         if self._folders and not self._folders.keep:
             succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
             self._folders.remove((succeeded | {former_best}) - {tally.best_id, 0})

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,10 @@ from psocli.evaluation.program import EVALUATION_ID
 
 __all__ = ["keywords", "load_function", "load_objective", "users_turn", "with_args"]
 
+_NOT_STORED = "was given as a Python object. Repeat that call with resume=True."
+_NOT_TEXT = {"bool": "true or false", "int": "a number", "float": "a number"}
+_MISTAKABLE = re.compile(r"yes|no|on|off|true|false|[-+]?[\d.]+(e[-+]?\d+)?", re.IGNORECASE)
+
 
 def load_objective(problem: Problem, vectorized: bool) -> Objective:
     calls = {}
@@ -36,7 +41,11 @@ def load_objective(problem: Problem, vectorized: bool) -> Objective:
         {name: dict(zip(v.levels, v.choices, strict=True)) for name, v in variables.items() if v.choices},
         as_dict=bool(variables),
     )
-    program = read_command(problem) if problem.command else None
+    program = None
+    if problem.command:
+        for name, value in problem.args.items():
+            _check_arg(name, value, None)
+        program = read_command(problem)
     return Objective(Recipe(calls, naming, vectorized, dict(np.geterr())), problem.config_dir, program)
 
 
@@ -59,7 +68,7 @@ def load_function(reference: Function, folder: str, *key: str | int) -> Callable
         return reference
     source, _, name = reference.rpartition(":")
     if source == PYTHON_OBJECT:
-        raise ConfigError("was given as a Python object. Repeat that call with resume=True.", *key)
+        raise ConfigError(_NOT_STORED, *key)
     found: Any = import_source(reference, folder, *key)
     for part in name.split("."):
         if not hasattr(found, part):
@@ -94,10 +103,33 @@ def _args(
     names = keywords(function, positional)
     args = {name: value for name, value in problem.args.items() if names is None or name in names}
     try:
-        inspect.signature(function).bind(*[None] * positional, **args, **({EVALUATION_ID: 0} if with_id else {}))
-    except ValueError:
-        pass  # it has no signature to check
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):  # it has none to check
+        return args
+    for name, value in args.items():
+        _check_arg(name, value, signature.parameters.get(name))
+    try:
+        signature.bind(*[None] * positional, **args, **({EVALUATION_ID: 0} if with_id else {}))
     except TypeError as error:
         form = "f(x, **args)" if positional == 1 else "f(options, state, flag, **args)"
         raise ConfigError(f"cannot be called as {form}: {error}. Check it and problem.args.", *key) from None
     return args
+
+
+def _check_arg(name: str, value: Any, parameter: inspect.Parameter | None) -> None:
+    """The word `no` is true to Python, and "12" * 2 is "1212"."""
+    if _is_stand_in(value):
+        raise ConfigError(_NOT_STORED, "problem", "args", name)
+    if parameter and isinstance(value, str):
+        kind = type(parameter.default) if parameter.annotation is parameter.empty else parameter.annotation
+        wanted = _NOT_TEXT.get(kind if isinstance(kind, str) else getattr(kind, "__name__", ""))
+        if wanted and _MISTAKABLE.fullmatch(value):
+            raise ConfigError(
+                f"is text. Write {wanted}, without quotes, as the function expects.", "problem", "args", name
+            )
+
+
+def _is_stand_in(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_is_stand_in, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str) and value.startswith(PYTHON_OBJECT)

@@ -12,7 +12,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from psocli.engine.ranking import Floats, Indices
-from psocli.evaluation.batch import Batch
+from psocli.evaluation.batch import Batch, Part
 from psocli.evaluation.jobs import Outcome, Task
 
 _SEEDS = {"fitness": 1, "constraints": 2, "both": 3}
@@ -61,7 +61,7 @@ class Memory:
         records = self._records.get(self._keys[0], ())
         for record in records:
             count = len(record.outcome.f)
-            batch.fill(slice(record.row, record.row + count), record.outcome)
+            batch.fill(range(record.row, record.row + count), record.outcome)
             batch.ids[record.row : record.row + count] = record.id + np.arange(count)
         return bool(records)
 
@@ -73,7 +73,7 @@ class Memory:
             if first.setdefault(key, row) != row:
                 batch.twins[row] = first[key]
             elif record := self._points.get(key) or self._regrouped(points[row], batch.task):
-                batch.fill(slice(row, row + 1), record.outcome)
+                batch.fill(range(row, row + 1), record.outcome)
                 owned = not record.id or self._owners[record.id] == record.key
                 batch.ids[row] = record.id if owned else UNCOUNTED
 
@@ -93,13 +93,13 @@ class Memory:
             c, ceq = own.c[:, other.c.shape[1] :], own.ceq[:, other.ceq.shape[1] :]
         return record._replace(outcome=own._replace(c=c, ceq=ceq))
 
-    def keep(self, batch: Batch, rows: Indices, outcome: Outcome) -> None:
+    def keep(self, batch: Batch, rows: Part, outcome: Outcome) -> None:
         """Unless records go by point, `rows` must be consecutive."""
         if not self.by_point:
             if self._journal:
-                self._journal(Record(self._keys[0], int(rows[0]), int(batch.ids[rows[0]]), outcome))
+                self._journal(Record(self._keys[0], rows[0], int(batch.ids[rows[0]]), outcome))
             return
-        for index, row in enumerate(rows.tolist()):
+        for index, row in enumerate(rows):
             single = outcome
             if len(rows) > 1:
                 f, c, ceq = (values[index : index + 1] for values in outcome[:3])
@@ -117,7 +117,7 @@ class Memory:
         for row in rows.tolist():
             if self._owners.get(id := int(batch.ids[row])) != self._keys[row]:
                 f, c, ceq = (values[row : row + 1].copy() for values in (batch.f, batch.c, batch.ceq))
-                self.keep(batch, np.array([row]), Outcome(f, c, ceq, batch.seconds[row], batch.errors.get(row, "")))
+                self.keep(batch, [row], Outcome(f, c, ceq, batch.seconds[row], batch.errors.get(row, "")))
                 changed.append(id)
         return changed
 

@@ -79,16 +79,7 @@ class Objective:
         pairs: list[tuple[Floats, Floats]] = []
         try:
             with np.errstate(**self.recipe.errors):
-                if job.task == "constraints":
-                    for x in job.x:
-                        pairs.append(self._nonlcon(x))
-                    f, (c, ceq) = np.zeros(len(pairs)), stack_nonlcon(pairs)
-                else:
-                    f, c, ceq = self._fitness(job)
-                if job.task == "both":
-                    more_c, more_ceq = self._nonlcon(job.x[0])
-                    c, ceq = np.concatenate([more_c, c], axis=1), np.concatenate([more_ceq, ceq], axis=1)
-            return Outcome(f, c, ceq, time.perf_counter() - started)
+                return Outcome(*self._values(job, pairs), time.perf_counter() - started)
         except BadReturn as error:
             reason, fatal = str(error), error.fatal
         except (Exception, SystemExit) as error:
@@ -96,6 +87,17 @@ class Objective:
         if job.task == "constraints":
             job = job._replace(x=job.x[: len(pairs) + 1])
         return Outcome.failure(job, reason, time.perf_counter() - started, fatal=fatal)
+
+    def _values(self, job: Job, pairs: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Floats]:
+        if job.task == "fitness":
+            return self._fitness(job)
+        if job.task == "constraints":
+            for x in job.x:
+                pairs.append(self._nonlcon(x))
+            return np.zeros(len(pairs)), *stack_nonlcon(pairs)
+        f, c, ceq = self._fitness(job)
+        more_c, more_ceq = self._nonlcon(job.x[0])
+        return f, np.concatenate([more_c, c], axis=1), np.concatenate([more_ceq, ceq], axis=1)
 
     def _nonlcon(self, x: Floats) -> tuple[Floats, Floats]:
         return read_nonlcon(self.functions["nonlcon"](self._point(x)))

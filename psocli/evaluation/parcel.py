@@ -50,7 +50,7 @@ def unwrap(parcel: Parcel, scratch: Path) -> Setup:
     setup = parcel.setup
     here = read(map(Path, parcel.essential), limited=False)
     same = all(name in here and _content(here, name) == _content(parcel.files, name) for name in parcel.essential)
-    if not (same and all(map(os.path.exists, parcel.files))):
+    if not (same and all(map(os.path.exists, parcel.essential or parcel.files))):
         write(parcel.files, scratch)
         setup = setup._replace(
             config_dir=f"{scratch}{setup.config_dir}",
