@@ -111,7 +111,7 @@ def evaluation_lines(new: Evaluations, problem: Problem) -> str:
                 batch.ids[row],
                 *(map(as_text, x.values()) if problem.variables else x),
                 "" if error else f,
-                "" if error else _cell(violation),
+                _cell(violation) if status == "ok" else "",  # a bare NaN may have stood for the constraints too
                 status,
                 f"{batch.seconds[row]:.6f}",
                 as_text(error.partition("\n")[0]),
