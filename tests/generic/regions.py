@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, nan, sqrt
+from math import cos, inf, nan, sin, sqrt
 
 import numpy as np
 
@@ -91,7 +91,7 @@ CASES = {
         box(aineq=[[-1, 0]], bineq=[0], nonlcon=disc),
         distance_to(2, 2),
         TO_CIRCLE,
-        {"initial_population": [[2 * np.cos(angle), 2 * np.sin(angle)] for angle in range(12)]},
+        {"initial_population": [[2 * cos(angle), 2 * sin(angle)] for angle in range(10)]},
     ),
     "infinite bounds": Case(
         box(lb=-inf, ub=inf, aineq=[[-1, -1]], bineq=[-20]), distance_to(9, 9), 2, {"pop_init_range": [0, 15]}

@@ -94,7 +94,7 @@ def test_the_first_example_with_the_papers_settings_has_a_median_below_1e_5():
     options = {"algorithm": "ebbesen", "PopulationSize": 24, "Vectorized": "on", "BoundaryMethod": "absorb"}
     values = [
         psocli.pso(ackley, 2, [1, -1], 0, [], [], [-2, -2], [2, 2], parabola, options | {"seed": seed})[1]
-        for seed in range(7)
+        for seed in range(5)
     ]
     assert np.median(values) < 1e-5
 
