@@ -4,6 +4,7 @@ In a continuous space a record is found by its batch's place in the step and a h
 only to replay that step. Where variables are discrete it is found by its point alone, and serves all run long.
 """
 
+import struct
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from psocli.evaluation.batch import Batch, Part
 from psocli.evaluation.jobs import Outcome, Task
 
 _SEEDS = {"fitness": 1, "constraints": 2, "both": 3}
+_HEAD = struct.Struct("=QIId")  # id, inequalities, equalities, seconds
 UNCOUNTED = 2**62  # the id of an answer whose own was since given to another point
 
 
@@ -33,7 +35,7 @@ class Memory:
         self.by_point = by_point
         self._journal = journal
         self._records: dict[int, list[Record]] = defaultdict(list)  # by batch
-        self._points: dict[int, Record] = {}
+        self._points: dict[int, bytes] = {}  # packed, which takes a third of the space
         self._owners: dict[int, int] = {}  # the key of the point that each id was last given to
         for record in records:
             if by_point:
@@ -72,7 +74,7 @@ class Memory:
         for row, key in enumerate(self._keys):
             if first.setdefault(key, row) != row:
                 batch.twins[row] = first[key]
-            elif record := self._points.get(key) or self._regrouped(points[row], batch.task):
+            elif record := self._find(key) or self._regrouped(points[row], batch.task):
                 batch.fill(range(row, row + 1), record.outcome)
                 owned = not record.id or self._owners[record.id] == record.key
                 batch.ids[row] = record.id if owned else UNCOUNTED
@@ -81,10 +83,10 @@ class Memory:
         """A point may have been paid for together with nonlcon and now be wanted without, or the reverse."""
         if task == "constraints":
             return None
-        record = self._points.get(_key(point, "both" if task == "fitness" else "fitness"))
+        record = self._find(_key(point, "both" if task == "fitness" else "fitness"))
         if record is None or record.outcome.error:
             return record
-        if (screening := self._points.get(_key(point, "constraints"))) is None:
+        if (screening := self._find(_key(point, "constraints"))) is None:
             return None
         own, other = record.outcome, screening.outcome
         if task == "both":
@@ -121,8 +123,19 @@ class Memory:
                 changed.append(id)
         return changed
 
+    def _find(self, key: int) -> Record | None:
+        if (data := self._points.get(key)) is None:
+            return None
+        id, inequalities, equalities, seconds = _HEAD.unpack_from(data)
+        values = np.frombuffer(data, float, 1 + inequalities + equalities, _HEAD.size)
+        c, ceq = values[None, 1 : 1 + inequalities], values[None, 1 + inequalities :]
+        return Record(key, 0, id, Outcome(values[:1], c, ceq, seconds, data[_HEAD.size + values.nbytes :].decode()))
+
     def _learn(self, record: Record) -> None:
-        self._points[record.key] = record
+        f, c, ceq, seconds, error, _ = record.outcome
+        head = _HEAD.pack(record.id, c.size, ceq.size, seconds)
+        reason = error.partition("\n")[0].encode(errors="replace")
+        self._points[record.key] = b"".join((head, f.tobytes(), c.tobytes(), ceq.tobytes(), reason))
         if record.id:
             self._owners[record.id] = record.key
 
