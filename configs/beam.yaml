@@ -1,5 +1,5 @@
 # The lightest cantilever, found by running a separate program on an input deck for each design.
-# The optimum is aluminium, 0.02357 by 0.11785 m, at 11.25 kg. Its folder stays in the run's evaluations/.
+# The optimum is aluminium, 0.02357 by 0.11784 m, at 11.25 kg. Its folder stays in the run's evaluations/.
 problem:
   command: [python3, "{{config_dir}}/../problems/beam/solver.py", beam.inp, report.json]
   templates: [../problems/beam/beam.inp]
