@@ -78,6 +78,8 @@ def stability_warnings(options: Options) -> list[str]:
     pull = options.social_attraction
     if "cognitive_attraction" not in unused(options.algorithm):
         pull += options.cognitive_attraction
+    if pull == 4 and all(getattr(options, name) == getattr(defaults, name) for name in names[1:]):
+        return []  # `classic` sits on the edge by tradition
     if not 0 < pull < 4:
         return [
             f"the swarm may be unstable: cognitive_attraction + social_attraction is {pull:g}, "

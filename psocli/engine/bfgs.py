@@ -10,13 +10,14 @@ import numpy as np
 
 from psocli.engine.context import Context
 from psocli.engine.noise import EPSILON, Texture
-from psocli.engine.probes import probe
-from psocli.engine.ranking import Floats, Mask, Point
+from psocli.engine.probes import feasible_values, probe
+from psocli.engine.ranking import Floats, Mask, Point, better
 
 PHASE = "bfgs"
 PAIRS = 60
 FIRST_STEP = 0.1  # of the ranges
 TRIALS = 8
+FIRST_TRIALS = (0.3, 1.0)  # shares of the quasi-Newton step, tried in one batch
 EXACTNESS = 0.1
 HOPELESS = 30
 ITER = 20
@@ -102,19 +103,23 @@ class Descent:
         origin, direction = self.point, self.direction()
         slope = float(self.gradient @ direction)
         changes, seen = {0.0: 0.0}, {origin.position.tobytes()}
-        length: float | None = 1.0 if slope < 0 else None
-        while length is not None and len(changes) <= TRIALS:
-            position = origin.position.copy()
-            position[self.columns] += length * direction * self.scale
-            position = self.run.space.clip(position)
-            if position.tobytes() in seen:
+        lengths = list(FIRST_TRIALS) if slope < 0 else []
+        while lengths and len(changes) <= TRIALS:
+            positions = np.tile(origin.position, (len(lengths), 1))
+            positions[:, self.columns] += np.outer(lengths, direction * self.scale)
+            trials = {}
+            for length, position in zip(lengths, self.run.space.clip(positions), strict=True):
+                if position.tobytes() not in seen:
+                    seen.add(position.tobytes())
+                    trials[length] = position
+            if not trials:
                 break
-            seen.add(position.tobytes())
-            trial = self.run.score(position[None]).point(0)
-            changes[length] = trial.f - origin.f if trial.feasible else np.inf
-            if trial.feasible and trial.f < self.f:
-                self.point = trial
+            scores = self.run.score(np.array(list(trials.values())))
+            changes.update(zip(trials, np.nan_to_num(feasible_values(scores) - origin.f, nan=np.inf), strict=True))
+            if better(scores.best().rank, self.point.rank):
+                self.point = scores.best()
             length = _next_length(changes, slope, self.noise)
+            lengths = [] if length is None else [length]
         return origin.f - self.f, -slope
 
     def learn(self, previous: Floats) -> None:

@@ -32,6 +32,7 @@ def search(run: Context, start: Point, *, additive: bool) -> None:
     base, base_f = start.position, start.f
     lower, upper = np.minimum(space.start_lower, base), np.maximum(space.start_upper, base)
     places, changes = base[:, None].copy(), np.zeros((space.size, 1))  # a sorted row for each line
+    openings = (run.rng.uniform(lower, upper), lower, upper)
     idle = np.zeros(space.size)
     misses, best_f = 0, start.f
     for turn in range(MAX_SAMPLES):
@@ -39,7 +40,7 @@ def search(run: Context, start: Point, *, additive: bool) -> None:
         if not active.any():
             break
         noise = 4 * EPSILON * abs(base_f)
-        new = (lower, upper)[turn] if turn < 2 else _choose(places, changes, noise, turn)
+        new = openings[turn] if turn < len(openings) else _choose(places, changes, noise, turn)
         active &= (new[:, None] != places).all(axis=1)
         found = np.full(space.size, np.nan)
         found[active] = probe(run, base, columns[active], new[active]) - base_f

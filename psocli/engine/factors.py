@@ -7,8 +7,8 @@ from psocli.engine.ranking import Floats, order
 from psocli.engine.state import Swarm
 
 MAX_ROTATED = 100  # variables; above this an eigenbasis costs more than it gives
-ROTATED_SHARE = 0.8  # of the particles; the rest keep to the axes, which suits separable problems
-LEARNING_RATE = 0.2
+ROTATED_SHARE = 0.95  # of the particles; the rest keep to the axes, which suits separable problems
+LEARNING_RATE = 0.06
 
 
 def randomized(own: Floats, social: Floats, swarm: Swarm, run: Context) -> Floats:

@@ -4,6 +4,8 @@ Their state is hidden, so a whole solve is one step: a resumed run replays it fr
 """
 
 import warnings
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -25,10 +27,11 @@ _TOLERANCES: dict[str, dict[str, float]] = {
 }
 MAX_VARIABLES = 500  # SLSQP's work grows with their cube
 REACH = 0.1
-RESTARTS = 3
-FTOL = 1e-12
-MAXITER = 100
-OBJ = 1.0
+LEGS = 5
+LOOSE, TIGHT = 1e-7, 1e-13
+HOPELESS = 30
+PHASE = "slsqp"
+MAXITER = 30
 BAD = 1e10  # stands for a missing value, where the slopes at the start are about 1
 
 
@@ -103,14 +106,17 @@ class Scaled:
         return np.nan_to_num(jacobian * self.unit, posinf=0, neginf=0)
 
 
-def solve(run: Context, start: Point, method: str, phase: str) -> Point:
-    """The best point that SciPy's `method` meets on its way from `start`."""
+def solve(run: Context, start: Point, method: str, phase: str) -> None:
+    """Runs SciPy's `method` from `start`. The gateway keeps what it finds."""
+    if run.space.continuous.any() and np.isfinite(start.rank):
+        problem = Scaled(run, start, feasible_only=method not in WITH_CONSTRAINTS and run.space.constrained)
+        _minimize(problem, method, lambda *_: run.tick(phase), _TOLERANCES.get(method, {}))
+
+
+def _minimize(problem: Scaled, method: str, callback: Callable[..., None], options: dict[str, Any]) -> Any:
     from scipy.optimize import minimize
 
-    if not run.space.continuous.any() or not np.isfinite(start.rank):
-        return start
     constrained = method in WITH_CONSTRAINTS
-    problem = Scaled(run, start, feasible_only=not constrained and run.space.constrained)
     norms = np.linalg.norm(problem.slopes(problem.zero), axis=1)
     weights = 1 / np.where(norms > 0, norms, 1)
 
@@ -118,23 +124,21 @@ def solve(run: Context, start: Point, method: str, phase: str) -> Point:
         barred = not constrained and not problem.point(u).feasible
         return BAD if barred else float(np.nan_to_num(problem.values(u)[0] * weights[0], nan=BAD))
 
-    options: dict[str, Any] = dict(_TOLERANCES.get(method, {}))
     if method == "nelder-mead":
         inward = np.where(problem.bounds[:, 1] >= 0.1, 0.1, -0.1)
-        options["initial_simplex"] = np.vstack([problem.zero, np.diag(inward)])
+        options = {**options, "initial_simplex": np.vstack([problem.zero, np.diag(inward)])}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="scipy")
-        minimize(
+        return minimize(
             objective,
             problem.zero,
             method=method,
             jac=(lambda u: problem.slopes(u)[0] * weights[0]) if method in WITH_GRADIENT else None,
             bounds=problem.bounds,
             constraints=constraints(problem, weights, method in WITH_GRADIENT) if constrained else (),
-            callback=lambda *_: run.tick(phase),
-            options=options,
+            callback=callback,
+            options=dict(options),
         )
-    return problem.best
 
 
 def constraints(problem: Scaled, weights: Floats, with_slopes: bool) -> list[dict[str, Any]]:
@@ -151,35 +155,38 @@ def constraints(problem: Scaled, weights: Floats, with_slopes: bool) -> list[dic
     return [entry(kind, rows) for kind, rows in (("ineq", inequalities), ("eq", equalities)) if len(rows)]
 
 
-def descend(run: Context, start: Point, texture: Texture, rival: float) -> tuple[Point, bool]:
-    """SLSQP, started again with new scales while it stops short. Says whether it found a minimum."""
-    from scipy.optimize import minimize
+class _Hopeless(Exception):
+    pass
 
+
+def descend(run: Context, start: Point, texture: Texture, rival: float) -> tuple[Point, bool]:
+    """SLSQP in several legs, each with new scales, until it cannot hope to pass the value `rival`.
+
+    Only a minimum that may be the best gets a leg at full accuracy. Says whether a minimum was found.
+    """
     step = min(0.01, np.sqrt(texture.noise / texture.slope)) if texture.slope else 0.0
-    best = start
-    for _ in range(RESTARTS):
+    best, converged, tolerance = start, False, LOOSE
+    recent: deque[float] = deque(maxlen=4)
+
+    def iterated(u: Floats) -> None:
+        run.tick(PHASE)
+        recent.append(problem.point(u).f)
+        if len(recent) == 4 and recent[-1] - rival > HOPELESS * (max(recent) - min(recent)):
+            raise _Hopeless
+
+    for _ in range(LEGS):
         problem = Scaled(run, start, feasible_only=False, step=step)
-        norms = np.linalg.norm(problem.slopes(problem.zero), axis=1)
-        weights = 1 / np.where(norms > 0, norms, 1)
-        weights[0] *= OBJ
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="scipy")
-            solution = minimize(
-                lambda u: float(np.nan_to_num(problem.values(u)[0] * weights[0], nan=BAD)),
-                problem.zero,
-                method="slsqp",
-                jac=lambda u: problem.slopes(u)[0] * weights[0],
-                bounds=problem.bounds,
-                constraints=constraints(problem, weights, True),
-                callback=lambda *_: run.tick("slsqp"),
-                options={"ftol": FTOL, "maxiter": MAXITER},
-            )
+        try:
+            solution = _minimize(problem, "slsqp", iterated, {"ftol": tolerance, "maxiter": MAXITER})
+        except _Hopeless:
+            return problem.best if better(problem.best.rank, best.rank) else best, False
         end = problem.point(solution.x)
         improved = better(problem.best.rank, best.rank)
         best = problem.best if improved else best
-        if solution.success and end.feasible and (solution.nit <= 3 or end.f >= rival):
-            return best, True
-        if not improved:
+        converged = converged or (solution.success and end.feasible)
+        if solution.success and tolerance == LOOSE:
+            tolerance = TIGHT
+        elif not improved or (converged and solution.nit < MAXITER):
             break
-        start = best
-    return best, False
+        start = end if np.isfinite(end.rank) else best
+    return best, converged and not texture.noise

@@ -22,7 +22,7 @@ def search(run: Context, start: Point, polish: Callable[[Point, Point], Point]) 
     """
     space, best, stride = run.space, start, 1
     for _ in range(MAX_MOVES):
-        positions = space.neighbours(best.position, stride, run.rng, MAX_BATCH // space.size)
+        positions = space.neighbours(best.position, stride, run.rng, MAX_BATCH // max(space.size, 1))
         scores = run.score(onto_equalities(run, positions))
         run.tick(PHASE)
         if len(positions) and better(scores.best().rank, best.rank):

@@ -14,17 +14,22 @@ from psocli.engine.state import Private, Round, Schedule, Search
 
 QUICK_SHARE = 0.25  # of the evaluations
 CONSTRAINED_QUICK_SHARE = 0.6
-CONSTRAINED_FIRST = 8
+CONSTRAINED_FIRST = 10
+MAX_LISTED = 100_000
 QUICK_MOVES = 1
 WIDE_MOVES = 4
 GROWTH = 2.0  # of the population, from one wide round to the next
 FIRST_WIDE = 2.0
 MAX_GROWTH = 256
-SWARM_N = 2.0
+SWARM_N = 3.0
 SWARM_GROWTH = 2.0
 NARROW = 8
 ROUGH_NARROW = 8
 SWEEP = 1
+SWEEPER = "sweep"
+CROSS_AT = -1
+CROSS_N = 40
+CROSS_MOVES = 10
 
 AGREEING = 3
 FRUITLESS = 4
@@ -34,7 +39,19 @@ MAX_WIDE = 9
 def step(search: Search, run: Context) -> Search:
     schedule = search.private.schedule or Schedule()
     if schedule.round and not schedule.round.stages:
+        idle = run.outlook.funccount == schedule.round.began
         schedule = _closed(schedule, schedule.round, run)
+        count = run.space.count
+        if (
+            count <= MAX_LISTED
+            and (idle or count <= 2 * run.outlook.funccount)
+            and count <= run.outlook.funccount + run.outlook.left + idle * count
+        ):
+            turn = Turn(Round(False, ["exhaust"], 0, 0, 0, 0, None), search.swarm, run)
+            turn.take()
+            return Search(
+                search.swarm, turn.phase, "Every feasible point has been evaluated.", Private(schedule=schedule)
+            )
         if not run.options.has_budget and (verdict := _verdict(schedule)):
             return Search(search.swarm, search.phase, verdict, Private(schedule=schedule))
     turn = Turn(schedule.round or _plan(schedule, run), search.swarm, run)
@@ -52,23 +69,35 @@ def _plan(schedule: Schedule, run: Context) -> Round:
     wide = schedule.quick_cost > share * (schedule.quick_cost + schedule.wide_cost)
     wide = wide and schedule.rounds >= (CONSTRAINED_FIRST if constrained else 1)
     samples = base
+    stages: list[str]
     if run.options.algorithm == "swarm" or outlook.left < 3 * (size + 1):
         grown = base * SWARM_N * min(SWARM_GROWTH**schedule.wide_rounds, MAX_GROWTH)
-        particles = int(max(min(grown, 2 * affordable), min(base * SWARM_N, outlook.left / 10), 4))
+        particles = _even(max(min(grown, 2 * affordable), min(base * SWARM_N, outlook.left / 10)))
         wide, moves, stages = True, 1000 + 300 * size, []
+    elif wide and (not dense or (constrained and schedule.wide_rounds % 2 == 0) or schedule.wide_rounds == CROSS_AT):
+        particles = _even(CROSS_N * GROWTH ** (schedule.wide_rounds // 2 if constrained else 0))
+        moves = int(min(CROSS_MOVES * size, 0.7 * outlook.left / particles))
+        stages = ["cross", "descend", "hop"] if dense else ["cross", "descend"]
+        particles = run.options.population_size or min(particles, MAX_SWARM_NUMBERS // size)
+        return Round(wide, ["populate", *stages], particles, moves, samples, outlook.funccount, outlook.best)
     elif wide:
         grown = base * FIRST_WIDE * min(GROWTH**schedule.wide_rounds, MAX_GROWTH)
-        particles = samples = int(max(base, min(grown, affordable)))
-        moves, stages = (WIDE_MOVES, ["widen", "descend"]) if dense else (500, ["descend"])
-        stages += ["sweep"] * (schedule.wide_rounds < SWEEP)
+        particles = samples = _even(max(base, min(grown, affordable)))
+        moves, stages = WIDE_MOVES, ["widen", "descend"]
+        stages += [SWEEPER] * (schedule.wide_rounds < SWEEP)
     else:
-        particles, moves = base, QUICK_MOVES
+        particles, moves = _even(base), QUICK_MOVES
         stages = ["descend"] if schedule.rounds else ["separate", "descend"]
         every = NARROW if schedule.converged else ROUGH_NARROW
         if dense and not constrained and schedule.rounds % every == every - 1:
             stages = ["narrow"]
     particles = run.options.population_size or min(particles, MAX_SWARM_NUMBERS // size)
     return Round(wide, ["populate", "swarm", *stages], particles, moves, samples, outlook.funccount, outlook.best)
+
+
+def _even(population: float) -> int:
+    """A multiple of eight, which keeps two, four or eight workers busy. It may not depend on their number."""
+    return 8 * max(1, round(population / 8))
 
 
 def _closed(schedule: Schedule, ended: Round, run: Context) -> Schedule:

@@ -5,6 +5,7 @@ bounds are exact and an optimum near zero keeps its precision; `scale` makes the
 units. A log variable moves in decades. A whole number or a choice moves continuously and is rounded.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -74,6 +75,16 @@ class Space:
             return math.inf
         spans = (self._high - self._low + 1)[self.free[self._whole]]
         return math.prod([*spans.tolist(), *map(len, self._levels.values())])
+
+    def everything(self) -> Floats:
+        """Every position of a space without continuous variables."""
+        axes = [
+            self._levels[column] if column in self._levels else np.arange(self._low[i], self._high[i] + 1)
+            for column, i in enumerate(self.free)
+        ]
+        x = np.tile(self._low, (int(self.count), 1))
+        x[:, self.free] = np.array(list(itertools.product(*axes))).reshape(len(x), self.size)
+        return self.encode(x)
 
     def encode(self, x: Floats) -> Floats:
         """Rows of the user's values as positions."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psocli.engine import bfgs, cmaes, coordinates, local, neighbours, noise
+from psocli.engine import bfgs, cmaes, coordinates, crossover, hops, local, neighbours, noise
 from psocli.engine.context import Context, Evaluator
 from psocli.engine.ranking import LAST, Floats, Point, Scores, better, gain, order
 from psocli.engine.state import Round, Swarm
@@ -63,7 +63,7 @@ class Turn:
     def take(self) -> None:
         stage, *rest = self.now.stages
         self.now.stages = rest
-        has_start = self.now.leader is not None or stage in ("populate", "swarm")
+        has_start = self.now.leader is not None or stage in ("populate", "swarm", "cross", "exhaust")
         if has_start and not STAGES[stage](self):
             self.now.stages = [stage, *rest]
 
@@ -74,20 +74,51 @@ class Turn:
         return True
 
     def fly(self) -> bool:
-        """Until its moves are spent, it has settled, or it cannot hope to pass the earlier rounds."""
-        now, before = self.now, self.now.leader
+        before = self.now.leader
         self._swarm = move(self.swarm, self.run)
+        return self._swarm_is_done(before)
+
+    def cross(self) -> bool:
+        self.enter(crossover.PHASE)
+        before = self.now.leader
+        habits = np.full(2, 0.5) if self.now.habits is None else self.now.habits
+        self._swarm, self.now.habits = crossover.recombine(self.swarm, habits, self.run)
+        return self._swarm_is_done(before)
+
+    def _swarm_is_done(self, before: Point | None) -> bool:
+        """Whether its moves are spent, it has settled, or it cannot hope to pass the earlier rounds."""
+        now = self.now
         now.moves -= 1
         if now.leader is None:
             return now.moves <= 0 and now.rival is not None
+        now.stale = now.stale + 1 if now.leader is before else 0
         ordered = np.sort(self.swarm.best_ranks)
-        spread = gain(complex(ordered[len(ordered) // 2]), complex(ordered[0]))
-        now.stale = 0 if before is None or gain(before.rank, now.leader.rank) > 0 else now.stale + 1
-        if len(ordered) > 3 and now.rival and gain(now.leader.rank, now.rival.rank) > HOPELESS * spread:
-            return True
-        drop = now.opening - now.leader.f if now.leader.feasible else 0
-        settled = len(ordered) > 3 and now.stale > 1 and spread <= 1e-15 * max(abs(now.leader.f), 0 * drop)
-        return now.moves <= 0 or now.stale > STALE_MOVES or settled
+        spread = gain(complex(ordered[len(ordered) // 2]), complex(ordered[0])) if len(ordered) > 3 else math.inf
+        hopeless = now.rival is not None and gain(now.leader.rank, now.rival.rank) > HOPELESS * spread
+        settled = now.stale > 1 and spread <= 1e-15 * abs(now.leader.f) < math.inf
+        return now.moves <= 0 or now.stale > STALE_MOVES or hopeless or settled
+
+    def exhaust(self) -> bool:
+        """Every point of a small discrete space, in random order. Those seen before cost nothing."""
+        self.enter(neighbours.PHASE)
+        positions = self.run.rng.permutation(self.run.space.everything())
+        for first in range(0, len(positions), 256):
+            self.run.score(positions[first : first + 256])
+            self.run.tick(neighbours.PHASE)
+        return True
+
+    def hop(self) -> bool:
+        self.enter(hops.PHASE)
+        best = self.run.outlook.best
+        if best and best.feasible:
+            hops.search(self.run, best, self._polished)
+        return True
+
+    def _polished(self, start: Point, rival: Point) -> Point:
+        phase = self.phase
+        found = self._follow_gradient(start, rival)[0]
+        self.enter(phase)
+        return found
 
     def separate(self) -> bool:
         """Line searches, if two evaluations suggest that the variables do not interact."""
@@ -112,10 +143,14 @@ class Turn:
     def descend(self) -> bool:
         """Follows the gradient. Where that stops short on a new best point, CMA-ES takes over."""
         _, converged = self._follow_gradient(self.leader, self.now.rival)
+        promising = self.phase != local.PHASE or self.now.noise > 0
         if self.run.space.discrete:
-            neighbours.search(self.run, self.leader, lambda start, best: self._follow_gradient(start, best)[0])
+            self.enter(neighbours.PHASE)
+            neighbours.search(self.run, self.leader, self._polished)
         self.now.converged = converged
-        if not converged and not self.now.wide and self.leading and self.run.space.size <= cmaes.MAX_VARIABLES:
+        # On a smooth constrained problem, a new start is worth more than that.
+        promising = promising and self.leading
+        if promising and not converged and not self.now.wide and self.run.space.size <= cmaes.MAX_VARIABLES:
             self.now.stages = ["finish", *self.now.stages]
         return True
 
@@ -127,7 +162,7 @@ class Turn:
         inside = _unconstrained(start) or (run.options.feasible_only and space.constrained)
         if (inside and not start.feasible) or (not inside and space.size > local.MAX_VARIABLES):
             return start, False
-        self.enter(bfgs.PHASE if inside else "slsqp")
+        self.enter(bfgs.PHASE if inside else local.PHASE)
         texture = noise.feel(run, start)
         self.now.noise = texture.noise
         to_beat = rival.f if rival and rival.feasible else math.inf
@@ -176,6 +211,9 @@ STAGES: dict[str, Callable[[Turn], bool]] = {
     "separate": Turn.separate,
     "sweep": Turn.sweep,
     "descend": Turn.descend,
+    "cross": Turn.cross,
+    "exhaust": Turn.exhaust,
+    "hop": Turn.hop,
     "widen": Turn.widen,
     "finish": Turn.finish,
     "narrow": Turn.narrow,

@@ -59,6 +59,7 @@ class Round:
     noise: float = 0.0
     converged: bool = False  # whether a gradient method reached a minimum
     distribution: Distribution | None = None
+    habits: Floats | None = None  # of the crossover
 
 
 @dataclass
