@@ -2,7 +2,7 @@
 
     python benchmarks/papers_t_junction.py [--runs 10] [--generations 5 20 60] [--evaluations 1000]
 
-Needs pymoo, from the extra `bench`. Prints Markdown. No method pays for an infeasible point.
+Needs pymoo, from the extra `bench`. Prints Markdown. The paper's three methods do not pay for infeasible points.
 """
 
 import argparse

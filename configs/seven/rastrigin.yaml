@@ -1,7 +1,6 @@
 # Rastrigin's function, set up as for Table II(c) of Lee and Kim,
 # "Mass-spring-damper Motion Dynamics-based Particle Swarm Optimization". The minimum is 0.
-#
-#   pso compare configs/seven/rastrigin.yaml --vary algorithm=classic,msa,mmd --runs 50
+# `python benchmarks/papers.py` repeats that table with all seven functions.
 problem:
   fitness: ../../problems/seven_functions.py:rastrigin
   nvars: 2

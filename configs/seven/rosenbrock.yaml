@@ -1,7 +1,6 @@
 # De Jong's second function (Rosenbrock's saddle), set up as for Table II(c) of Lee and Kim,
 # "Mass-spring-damper Motion Dynamics-based Particle Swarm Optimization". The minimum is 0.
-#
-#   pso compare configs/seven/rosenbrock.yaml --vary algorithm=classic,msa,mmd --runs 50
+# `python benchmarks/papers.py` repeats that table with all seven functions.
 problem:
   fitness: ../../problems/seven_functions.py:rosenbrock
   nvars: 2

@@ -7,7 +7,7 @@ import seven_functions
 import psocli
 
 # The half-width of the range, and the paper's median or the rounding level, whichever is larger.
-# Griewangk's is left to the benchmark: two runs in three reach it, too few for a median of five.
+# Griewangk's is left to the benchmark: three runs in five reach it, too few for a median of five.
 MEDIANS = {
     "sphere": (10, 6.8e-17),
     "rosenbrock": (2, 9.1e-17),

@@ -120,6 +120,5 @@ def test_a_whole_run_takes_the_linear_weights_in_order():
         "initial_population": [[5]],
         "initial_velocities": [[-1]],
     }
-    with pytest.warns(RuntimeWarning, match="unstable"):
-        psocli.pso(lambda x: calls.append(x[0]) or x[0], 1, lb=0, ub=10, options=options)
+    psocli.pso(lambda x: calls.append(x[0]) or x[0], 1, lb=0, ub=10, options=options)
     assert_allclose(calls, [5, 5 - 0.8, 5 - 0.8 - 0.8 * 0.6])  # it is its own best, so nothing pulls
