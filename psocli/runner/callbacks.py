@@ -107,8 +107,9 @@ def _solver(function: Callable[..., Any]) -> Solver:
             with users_turn("hybrid_fcn"):
                 found = function(fun, x0, **taken)
         except UserCodeError as error:
-            if isinstance(error.__cause__, PsoError):  # the fitness failed, not the solver
-                raise error.__cause__ from None
+            cause = error.__cause__  # the fitness or the journal may have failed, and not the solver
+            if isinstance(cause, PsoError) or (isinstance(cause, OSError) and cause.errno in files.DISK_FULL):
+                raise cause from None
             raise
         if isinstance(found, Mapping):
             found = found.get("x")

@@ -59,7 +59,8 @@ def search_stop(state: RunState, config: Config, budget: float, points: float) -
     if not len(marks):  # the first population, or the first since the problem changed, is yet to be scored
         return None
     hard = hard_stop(state, config, budget)
-    if hard is not Stop.FITNESS_LIMIT and state.tally.funccount - state.stale >= points:
+    exhausted = points == 1 or state.tally.funccount - state.stale >= points  # a lone point may have been spared
+    if exhausted and hard is not Stop.FITNESS_LIMIT:
         return Stop.EXHAUSTED
     if hard:
         return hard

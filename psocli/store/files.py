@@ -10,6 +10,8 @@ from typing import Any
 
 from psocli.errors import PsoError
 
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 _synced_from = 0.0
 
 
@@ -71,7 +73,7 @@ def explaining(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = error.errno in DISK_FULL
         advice = "The disk is full: free some space, or move the folder." if full else "Check the path and rights."
         raise PsoError(f"Cannot write in {folder}: {error.strerror or error}. {advice}") from error
 

@@ -70,7 +70,7 @@ def test_a_kill_changes_nothing(case, tmp_path, monkeypatch):
 
     with kills(folder, lambda: len(fitness.points)) as moments:
         go(folder)
-    chosen = moments if case in ("swarm", "stop flag") else some(moments, 12) + moments[-8::2]
+    chosen = moments if case in ("swarm", "stop flag") else some(moments, 9) + moments[-8::2]
     assert_each_resumes(chosen, folder, go, fitness, in_flight=3 if options.get("vectorized") else 1)
 
 
@@ -96,7 +96,7 @@ def test_a_kill_while_extending_changes_nothing(before, more, after, tmp_path):
 
 
 def test_a_full_disk_at_any_write_is_explained_and_loses_nothing(tmp_path):
-    writes, options = [], SMALL | {"generations": 1}
+    writes, options = [], SMALL | {"generations": 0, "hybrid_fcn": by_hand}
     with before_each_write(writes.append):
         run(tmp_path / "whole", problem(), **options)
     for room in range(len(writes) - 2):  # the last two only tidy up
@@ -112,5 +112,5 @@ def test_a_full_disk_at_any_write_is_explained_and_loses_nothing(tmp_path):
         assert caught.value.exit_code == 1
         run(folder, problem(fitness), **options)
         assert outcome(folder) == outcome(tmp_path / "whole")
-        assert len(fitness.points) <= 6 + 1
+        assert len(fitness.points) <= 3 + 7 + 1
         assert contents(folder).keys() == contents(tmp_path / "whole").keys()

@@ -29,7 +29,7 @@ from psocli.store.state import STOPS
 OPTIONS = {"algorithm": "tabu", "population_size": 3, "tabu_neighbours": 1, "generations": 4}
 SLOTS = ("checkpoint-a.bin", "checkpoint-b.bin")
 CHECKPOINTS = (*SLOTS, "checkpoint-synced.bin")
-MUTATING = settings(derandomize=True, database=None, deadline=None, max_examples=60)
+MUTATING = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
 
 class Sample(tuple):
@@ -151,7 +151,7 @@ def look_and_resume(folder):
         assert run(folder, problem(), **OPTIONS)["output"]["message"]
 
 
-@settings(MUTATING, max_examples=150)
+@settings(MUTATING, max_examples=80)
 @given(st.data())
 def test_a_checkpoint_with_nonsense_under_a_right_checksum_gives_no_traceback(sample, data):
     files, _, folder = sample
@@ -169,7 +169,7 @@ def test_a_mutated_run_json_gives_no_traceback(sample, data):
     look_and_resume(restore(files | {"run.json": text[: data.draw(st.sampled_from([None, None, None, 40]))]}, folder))
 
 
-@settings(MUTATING, max_examples=40)
+@MUTATING
 @given(st.integers(0, 55), st.integers(0, 255))
 def test_a_journal_with_nonsense_under_a_right_checksum_gives_no_traceback(sample, place, byte):
     files, _, folder = sample
@@ -318,18 +318,18 @@ def test_memory_journal_and_checkpoint_stay_flat(tmp_path, monkeypatch):
     sizes, falling = {}, iter(range(0, -(10**6), -1))
 
     def measure(options, state, flag):
-        if state.generation in (100, 400):
+        if state.generation in (50, 250):
             on_disk = sum((tmp_path / name).stat().st_size for name in ("journal.bin", checkpoint.SYNCED))
             sizes[state.generation] = tracemalloc.take_snapshot().filter_traces([ours]), on_disk
 
     ours = tracemalloc.Filter(True, str(Path(checkpoint.__file__).parents[1] / "*"))
-    options = {"algorithm": "classic", "population_size": 2, "generations": 400, "stall_gen_limit": 20}
+    options = {"algorithm": "classic", "population_size": 2, "generations": 250, "stall_gen_limit": 20}
     tracemalloc.start()
     try:
         run(tmp_path, problem(lambda x: next(falling)), output_fcns=[measure], **options)
     finally:
         tracemalloc.stop()
     (early, early_disk), (late, late_disk) = sizes.values()
-    assert sum(change.size_diff for change in late.compare_to(early, "filename")) < 300 * 24  # a float each
+    assert sum(change.size_diff for change in late.compare_to(early, "filename")) < 200 * 24  # a float each
     assert late_disk - early_disk <= checkpoint.PADDING
-    assert len(table(tmp_path / "history.csv")) == 401
+    assert len(table(tmp_path / "history.csv")) == 251

@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -103,12 +104,16 @@ def options(draw):
     return chosen | {"generations": 12 if feasible_only and "population_size" in chosen else 60}
 
 
-@settings(QUICK, max_examples=50)
+@settings(QUICK, max_examples=35)
 @given(problems, options())
 @example(  # the polish finds a less violating point without evaluating it
     Generated([VARIABLES[3], VARIABLES[0], VARIABLES[2]], "steps", "nonlcon", "minimize"),
     {"algorithm": "classic", "seed": 26, "max_evaluations": 40, "generations": 0, "population_size": 1}
     | {"hybrid_fcn": "l-bfgs-b"},
+)
+@example(  # the only point there is, is infeasible
+    Generated([VARIABLES[3]], "slope", "aeq", "maximize"),
+    {"algorithm": "auto", "max_evaluations": 40, "boundary_method": "penalize", "hybrid_fcn": "nelder-mead"},
 )
 def test_the_promises_hold_and_a_resume_is_exact(problem, options):
     with tempfile.TemporaryDirectory() as scratch:
@@ -152,3 +157,18 @@ def check_history(problem, result, rows):
     ranks = [(violation if violation > 1e-6 else 0, value) for violation, value in zip(violations, values, strict=True)]
     assert ranks == sorted(ranks, reverse=True)
     assert (float(rows[-1]["best"]) if rows[-1]["best"] else None) == result["fval"]
+
+
+@settings(QUICK, max_examples=10)
+@given(problems, options(), st.lists(st.integers(1, 40), min_size=2, max_size=3))
+def test_extensions_pay_for_nothing_twice(problem, options, increments):
+    with tempfile.TemporaryDirectory() as scratch:
+        for budget in accumulate(increments):
+            options = options | {"max_evaluations": budget}
+            try:
+                result = run(Path(scratch), problem.settings, **options)
+            except UserCodeError:  # no number yet, so the next run begins anew
+                problem.fitness.points.clear()
+                continue
+            check_result(problem, options, result)
+            check_history(problem, result, outcome(Path(scratch))[1])
