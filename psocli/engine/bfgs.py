@@ -18,9 +18,8 @@ PAIRS = 60
 FIRST_STEP = 0.1  # of the ranges
 TRIALS = 8
 FIRST_TRIALS = (0.3, 1.0)  # shares of the quasi-Newton step, tried in one batch
-EXACTNESS = 0.1
-HOPELESS = 30
-ITER = 20
+EXACTNESS = 0.1  # of the step's length
+HOPELESS = 30  # times the last three decreases
 
 
 class Descent:
@@ -118,8 +117,8 @@ class Descent:
             changes.update(zip(trials, np.nan_to_num(feasible_values(scores) - origin.f, nan=np.inf), strict=True))
             if better(scores.best().rank, self.point.rank):
                 self.point = scores.best()
-            length = _next_length(changes, slope, self.noise)
-            lengths = [] if length is None else [length]
+            guess = _next_length(changes, slope, self.noise)
+            lengths = [] if guess is None else [guess]
         return origin.f - self.f, -slope
 
     def learn(self, previous: Floats) -> None:
@@ -159,7 +158,7 @@ def descend(run: Context, start: Point, texture: Texture, rival: float) -> tuple
     descent = Descent(run, start, texture)
     descent.gradient = descent.differentiate()
     decreases: deque[float] = deque(maxlen=3)
-    for _ in range(50 + ITER * len(descent.columns)):
+    for _ in range(50 + 20 * len(descent.columns)):
         previous = descent.position
         decrease, promised = descent.advance()
         decreases.append(decrease)

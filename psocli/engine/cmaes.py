@@ -16,8 +16,8 @@ from psocli.engine.state import Distribution
 
 PHASE = "cmaes"
 MAX_VARIABLES = 200
-HOPELESS = 30
-STALE = 30
+HOPELESS = 30  # times the recent spread of values
+STALE = 30  # generations, besides three windows
 
 
 class Rates(NamedTuple):

@@ -13,9 +13,9 @@ from psocli.engine.ranking import Floats, Point
 
 PHASE = "coordinates"
 MAX_SAMPLES = 300  # on each line
-PATIENCE = 60
-DOUBT = 12
-MISSES = 3
+PATIENCE = 80  # samples on a line without news
+NEWS = 1e-6  # of a line's typical height
+AMBITION = 1e-3  # likewise: STEP looks for a value that is this much lower
 
 
 def separable(run: Context, one: Point, other: Floats, other_f: float) -> bool:
@@ -26,57 +26,48 @@ def separable(run: Context, one: Point, other: Floats, other_f: float) -> bool:
     return bool(abs(values.sum() - one.f - other_f) < 1e-6 * np.abs(values - one.f).max())
 
 
-def search(run: Context, start: Point, *, additive: bool) -> None:
+def search(run: Context, start: Point) -> None:
+    """Ends when no line has news, or as soon as the lines' gains do not add up."""
     space = run.space
     columns = np.arange(space.size)
     base, base_f = start.position, start.f
     lower, upper = np.minimum(space.start_lower, base), np.maximum(space.start_upper, base)
-    places, changes = base[:, None].copy(), np.zeros((space.size, 1))  # a sorted row for each line
     openings = (run.rng.uniform(lower, upper), lower, upper)
+    places, changes = base[:, None].copy(), np.zeros((space.size, 1))  # a sorted row for each line
     idle = np.zeros(space.size)
-    misses, best_f = 0, start.f
     for turn in range(MAX_SAMPLES):
-        active = idle < (PATIENCE if additive or best_f < start.f else DOUBT)
-        if not active.any():
-            break
         noise = 4 * EPSILON * abs(base_f)
         new = openings[turn] if turn < len(openings) else _choose(places, changes, noise, turn)
-        active &= (new[:, None] != places).all(axis=1)
+        active = (idle < PATIENCE) & (new[:, None] != places).all(axis=1)
         found = np.full(space.size, np.nan)
         found[active] = probe(run, base, columns[active], new[active]) - base_f
-        lowest = changes.min(axis=1)
-        improved = found < lowest - noise
-        idle = np.where(found < lowest - 1e-3 * (np.median(changes, axis=1) - lowest), 0, idle + 1)
-        # A line that sat out repeats a sample, and one without a value takes its worst.
-        new, old = np.where(active, new, places[:, 0]), np.where(active, changes.max(axis=1), changes[:, 0])
-        places, changes = (
-            np.column_stack([places, new]),
-            np.column_stack([changes, np.where(np.isnan(found), old, found)]),
+        idle = np.where(found < -NEWS * np.median(changes, axis=1), 0, idle + 1)
+        # A line that sat out repeats a sample, and one that got no value takes its worst.
+        stand_in = np.where(active, changes.max(axis=1), changes[:, 0])
+        places = np.column_stack([places, np.where(active, new, places[:, 0])])
+        changes = np.column_stack(
+            [changes, np.where(np.isnan(found), stand_in, np.where(found < -noise, found, abs(found)))]
         )
         sort = places.argsort(axis=1, kind="stable")
         places, changes = np.take_along_axis(places, sort, 1), np.take_along_axis(changes, sort, 1)
-        if improved.any():
-            lowest = changes.min(axis=1)
-            joined = places[columns, changes.argmin(axis=1)]
-            joined = np.where(lowest < 0, joined, base)
-            value = float(feasible_values(run.score(joined[None]))[0])
-            misses = 0 if value < best_f else misses + 1
-            best_f = min(best_f, value)
-            if abs(value - base_f - lowest.sum()) <= 1e-9 * abs(lowest.sum()) + space.size * noise:
-                base, base_f, changes = joined, value, changes - lowest[:, None]
-            elif additive:
-                misses = MISSES
+        lowest, additive = changes.min(axis=1), True
+        if lowest.any():
+            joined = np.where(lowest < 0, new, base)
+            alone = np.count_nonzero(lowest) == 1  # then the joined point is one of the probes
+            value = base_f + lowest.sum() if alone else float(feasible_values(run.score(joined[None]))[0])
+            additive = abs(value - base_f - lowest.sum()) <= 1e-6 * abs(lowest.sum()) + 10 * space.size * noise
+            base, base_f, changes = joined, value, changes - lowest[:, None]
         run.tick(PHASE)
-        if misses >= MISSES:
-            break
+        if not additive or idle.min() >= PATIENCE:
+            return
 
 
-def _choose(places: Floats, changes: Floats, noise: float, turn: int) -> Floats:
+def _choose(places: Floats, heights: Floats, noise: float, turn: int) -> Floats:
+    """The next sample on each line. `heights` are measured from the best value, which is 0."""
     rows = np.arange(len(places))
-    heights = changes - changes.min(axis=1, keepdims=True)
     margin = np.maximum(noise, 1e-13 * np.median(heights, axis=1, keepdims=True))
     widths = np.diff(places, axis=1)
-    roots = np.sqrt(heights + np.maximum(margin, 1e-3 * np.median(heights, axis=1, keepdims=True)) + 1e-300)
+    roots = np.sqrt(heights + np.maximum(margin, AMBITION * np.median(heights, axis=1, keepdims=True)) + 1e-300)
     easiest = (widths / (roots[:, 1:] + roots[:, :-1])).argmax(axis=1)
     halved = places[rows, easiest] + widths[rows, easiest] / 2
     if places.shape[1] < 3 or turn % 5 == 4:

@@ -9,7 +9,7 @@ from psocli.engine.ranking import Point, better, order
 
 PHASE = "hops"
 SAMPLES = 12  # on each line
-TRIED = 2  # feasible dips, and as many infeasible ones, the lowest first
+TRIED = 3  # feasible dips, and as many infeasible ones, the lowest first
 MAX_HOPS = 100
 
 

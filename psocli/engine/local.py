@@ -4,8 +4,6 @@ Their state is hidden, so a whole solve is one step: a resumed run replays it fr
 """
 
 import warnings
-from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,12 +24,12 @@ _TOLERANCES: dict[str, dict[str, float]] = {
     "cobyqa": {"initial_tr_radius": 0.1, "final_tr_radius": 1e-10},
 }
 MAX_VARIABLES = 500  # SLSQP's work grows with their cube
-REACH = 0.1
+REACH = 0.1  # of the ranges: the solver's unit of length
 LEGS = 5
 LOOSE, TIGHT = 1e-7, 1e-13
-HOPELESS = 30
+HOPELESS = 3  # times the last leg's decrease
 PHASE = "slsqp"
-MAXITER = 30
+MAXITER = 30  # in a leg
 BAD = 1e10  # stands for a missing value, where the slopes at the start are about 1
 
 
@@ -110,10 +108,10 @@ def solve(run: Context, start: Point, method: str, phase: str) -> None:
     """Runs SciPy's `method` from `start`. The gateway keeps what it finds."""
     if run.space.continuous.any() and np.isfinite(start.rank):
         problem = Scaled(run, start, feasible_only=method not in WITH_CONSTRAINTS and run.space.constrained)
-        _minimize(problem, method, lambda *_: run.tick(phase), _TOLERANCES.get(method, {}))
+        _minimize(problem, method, phase, _TOLERANCES.get(method, {}))
 
 
-def _minimize(problem: Scaled, method: str, callback: Callable[..., None], options: dict[str, Any]) -> Any:
+def _minimize(problem: Scaled, method: str, phase: str, options: dict[str, Any]) -> Any:
     from scipy.optimize import minimize
 
     constrained = method in WITH_CONSTRAINTS
@@ -136,7 +134,7 @@ def _minimize(problem: Scaled, method: str, callback: Callable[..., None], optio
             jac=(lambda u: problem.slopes(u)[0] * weights[0]) if method in WITH_GRADIENT else None,
             bounds=problem.bounds,
             constraints=constraints(problem, weights, method in WITH_GRADIENT) if constrained else (),
-            callback=callback,
+            callback=lambda *_: problem.run.tick(phase),
             options=dict(options),
         )
 
@@ -155,35 +153,22 @@ def constraints(problem: Scaled, weights: Floats, with_slopes: bool) -> list[dic
     return [entry(kind, rows) for kind, rows in (("ineq", inequalities), ("eq", equalities)) if len(rows)]
 
 
-class _Hopeless(Exception):
-    pass
-
-
 def descend(run: Context, start: Point, texture: Texture, rival: float) -> tuple[Point, bool]:
     """SLSQP in several legs, each with new scales, until it cannot hope to pass the value `rival`.
 
-    Only a minimum that may be the best gets a leg at full accuracy. Says whether a minimum was found.
+    Says whether a minimum was found.
     """
     step = min(0.01, np.sqrt(texture.noise / texture.slope)) if texture.slope else 0.0
     best, converged, tolerance = start, False, LOOSE
-    recent: deque[float] = deque(maxlen=4)
-
-    def iterated(u: Floats) -> None:
-        run.tick(PHASE)
-        recent.append(problem.point(u).f)
-        if len(recent) == 4 and recent[-1] - rival > HOPELESS * (max(recent) - min(recent)):
-            raise _Hopeless
-
-    for _ in range(LEGS):
+    for leg in range(LEGS):
         problem = Scaled(run, start, feasible_only=False, step=step)
-        try:
-            solution = _minimize(problem, "slsqp", iterated, {"ftol": tolerance, "maxiter": MAXITER})
-        except _Hopeless:
-            return problem.best if better(problem.best.rank, best.rank) else best, False
+        solution = _minimize(problem, "slsqp", PHASE, {"ftol": tolerance, "maxiter": MAXITER})
         end = problem.point(solution.x)
         improved = better(problem.best.rank, best.rank)
         best = problem.best if improved else best
         converged = converged or (solution.success and end.feasible)
+        if leg and end.feasible and end.f - rival > HOPELESS * abs(start.f - end.f):
+            break
         if solution.success and tolerance == LOOSE:
             tolerance = TIGHT
         elif not improved or (converged and solution.nit < MAXITER):

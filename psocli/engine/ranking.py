@@ -73,6 +73,10 @@ class Point:
     def feasible(self) -> bool:
         return self.rank.real == 0
 
+    @property
+    def constrained(self) -> bool:
+        return bool(len(self.c) or len(self.ceq))
+
 
 @dataclass
 class Scores:

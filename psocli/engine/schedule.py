@@ -1,4 +1,8 @@
-"""The rounds of `auto` and `swarm`: which comes next, and when there have been enough."""
+"""The rounds of `auto` and `swarm`: which comes next, and when there have been enough.
+
+Every round starts a new swarm. In `swarm` it flies until it has settled. In `auto`, a quick round hands its
+best point to a gradient method, and a wide round searches with a population that doubles each time.
+"""
 
 import math
 from dataclasses import replace
@@ -8,129 +12,132 @@ import numpy as np
 from psocli.config.checks import MAX_SWARM_NUMBERS
 from psocli.engine import cmaes
 from psocli.engine.context import Context
-from psocli.engine.ranking import Point, better, gain
+from psocli.engine.ranking import better, gain
 from psocli.engine.stages import Turn
 from psocli.engine.state import Private, Round, Schedule, Search
 
 QUICK_SHARE = 0.25  # of the evaluations
-CONSTRAINED_QUICK_SHARE = 0.6
-CONSTRAINED_FIRST = 10
-MAX_LISTED = 100_000
-QUICK_MOVES = 1
-WIDE_MOVES = 4
-GROWTH = 2.0  # of the population, from one wide round to the next
-FIRST_WIDE = 2.0
-MAX_GROWTH = 256
-SWARM_N = 3.0
-SWARM_GROWTH = 2.0
-NARROW = 8
-ROUGH_NARROW = 8
-SWEEP = 1
-SWEEPER = "sweep"
-CROSS_AT = -1
-CROSS_N = 40
-CROSS_MOVES = 10
+CONSTRAINED_QUICK_SHARE = 0.6  # there, many starts of SLSQP are the surest way
+WIDE_ROUNDS = ("widen", "widen", "cross")  # taken in turn
+CONSTRAINED_WIDE_ROUNDS = ("cross", "widen")
+NARROW_EVERY = 8
+MAX_DOUBLINGS = 8
+MAX_LISTED = 100_000  # points of a discrete space that may be gone through one by one
+HOP = 1
 
-AGREEING = 3
-FRUITLESS = 4
-MAX_WIDE = 9
+AGREEING = 3  # rounds, for an easy problem
+FRUITLESS = 4  # wide rounds, for any other
+MAX_WIDE = 12
 
 
 def step(search: Search, run: Context) -> Search:
     schedule = search.private.schedule or Schedule()
-    if schedule.round and not schedule.round.stages:
-        idle = run.outlook.funccount == schedule.round.began
-        schedule = _closed(schedule, schedule.round, run)
-        count = run.space.count
-        if (
-            count <= MAX_LISTED
-            and (idle or count <= 2 * run.outlook.funccount)
-            and count <= run.outlook.funccount + run.outlook.left + idle * count
-        ):
-            turn = Turn(Round(False, ["exhaust"], 0, 0, 0, 0, None), search.swarm, run)
+    if (ended := schedule.round) and not ended.stages:
+        schedule = _closed(schedule, ended, run)
+        verdict = None if run.options.has_budget else _verdict(schedule)
+        if _worth_listing(ended, run):
+            turn = Turn(replace(ended, stages=["exhaust"]), search.swarm, run)
             turn.take()
-            return Search(
-                search.swarm, turn.phase, "Every feasible point has been evaluated.", Private(schedule=schedule)
-            )
-        if not run.options.has_budget and (verdict := _verdict(schedule)):
+            return Search(search.swarm, turn.phase, "Every feasible point has been evaluated.", Private())
+        if verdict:
             return Search(search.swarm, search.phase, verdict, Private(schedule=schedule))
     turn = Turn(schedule.round or _plan(schedule, run), search.swarm, run)
     turn.take()
     return Search(turn.swarm, turn.phase, None, Private(schedule=replace(schedule, round=turn.now)))
 
 
+def _worth_listing(ended: Round, run: Context) -> bool:
+    """Whether a round found no new point, or half of all points are known and the rest can be afforded."""
+    count, spent = run.space.count, run.outlook.funccount
+    return count <= MAX_LISTED and (spent == ended.began or count - spent <= min(spent, run.outlook.left))
+
+
 def _plan(schedule: Schedule, run: Context) -> Round:
     size, outlook = max(run.space.size, 1), run.outlook
     base = cmaes.default_population(size)
-    affordable = outlook.left / (30 + 10 * size)  # a population that can converge with what is left
+    affordable = outlook.left / (30 + 10 * size)  # the population that can converge with what is left
+    constrained = outlook.best is not None and outlook.best.constrained
     dense = size <= cmaes.MAX_VARIABLES
-    constrained = bool(outlook.best and (len(outlook.best.c) or len(outlook.best.ceq)))
+
+    def planned(stages: list[str], particles: float, moves: float, *, wide: bool) -> Round:
+        # A multiple of eight keeps two, four or eight workers busy. It may not depend on their number.
+        even = min(8 * max(1, round(particles / 8)), MAX_SWARM_NUMBERS // size)
+        count, samples = run.options.population_size or even, even if wide else base
+        return Round(wide, ["populate", *stages], count, int(moves), samples, outlook.funccount, outlook.best)
+
+    if run.options.algorithm == "swarm" or outlook.left < 3 * (size + 1):  # too little for a gradient
+        grown = min(3 * base * _doubled(schedule.wide_rounds), 2 * affordable)
+        return planned(["swarm"], max(grown, min(3 * base, outlook.left / 10)), 1000 + 300 * size, wide=True)
+    if not _wide_is_due(schedule, run, constrained):
+        if dense and not constrained and (schedule.rounds + 1) % NARROW_EVERY == 0:
+            return planned(["swarm", "narrow"], base, 1, wide=False)
+        return planned(
+            ["swarm", "descend"] if schedule.rounds else ["swarm", "separate", "descend"], base, 1, wide=False
+        )
+    cycle = ("cross",) if not dense else CONSTRAINED_WIDE_ROUNDS if constrained else WIDE_ROUNDS
+    laps, place = divmod(schedule.wide_rounds, len(cycle))
+    growth = _doubled(laps * cycle.count(cycle[place]) + cycle[:place].count(cycle[place]))
+    if cycle[place] == "widen":
+        return planned(
+            ["swarm", "widen", "descend"] + ["hop"] * (HOP == 2 and not schedule.wide_rounds),
+            max(base, min(2 * base * growth, affordable)),
+            4,
+            wide=True,
+        )
+    particles = max(base, min(40 * growth, outlook.left / 50))
+    moves = min(10 * size, 500, 0.7 * outlook.left / particles)
+    return planned(["cross", "descend", "hop"] if dense and HOP else ["cross", "descend"], particles, moves, wide=True)
+
+
+def _doubled(times: int) -> int:
+    return 1 << min(times, MAX_DOUBLINGS)
+
+
+def _wide_is_due(schedule: Schedule, run: Context, constrained: bool) -> bool:
     share = CONSTRAINED_QUICK_SHARE if constrained else QUICK_SHARE
-    wide = schedule.quick_cost > share * (schedule.quick_cost + schedule.wide_cost)
-    wide = wide and schedule.rounds >= (CONSTRAINED_FIRST if constrained else 1)
-    samples = base
-    stages: list[str]
-    if run.options.algorithm == "swarm" or outlook.left < 3 * (size + 1):
-        grown = base * SWARM_N * min(SWARM_GROWTH**schedule.wide_rounds, MAX_GROWTH)
-        particles = _even(max(min(grown, 2 * affordable), min(base * SWARM_N, outlook.left / 10)))
-        wide, moves, stages = True, 1000 + 300 * size, []
-    elif wide and (not dense or (constrained and schedule.wide_rounds % 2 == 0) or schedule.wide_rounds == CROSS_AT):
-        particles = _even(CROSS_N * GROWTH ** (schedule.wide_rounds // 2 if constrained else 0))
-        moves = int(min(CROSS_MOVES * size, 0.7 * outlook.left / particles))
-        stages = ["cross", "descend", "hop"] if dense else ["cross", "descend"]
-        particles = run.options.population_size or min(particles, MAX_SWARM_NUMBERS // size)
-        return Round(wide, ["populate", *stages], particles, moves, samples, outlook.funccount, outlook.best)
-    elif wide:
-        grown = base * FIRST_WIDE * min(GROWTH**schedule.wide_rounds, MAX_GROWTH)
-        particles = samples = _even(max(base, min(grown, affordable)))
-        moves, stages = WIDE_MOVES, ["widen", "descend"]
-        stages += [SWEEPER] * (schedule.wide_rounds < SWEEP)
-    else:
-        particles, moves = _even(base), QUICK_MOVES
-        stages = ["descend"] if schedule.rounds else ["separate", "descend"]
-        every = NARROW if schedule.converged else ROUGH_NARROW
-        if dense and not constrained and schedule.rounds % every == every - 1:
-            stages = ["narrow"]
-    particles = run.options.population_size or min(particles, MAX_SWARM_NUMBERS // size)
-    return Round(wide, ["populate", "swarm", *stages], particles, moves, samples, outlook.funccount, outlook.best)
-
-
-def _even(population: float) -> int:
-    """A multiple of eight, which keeps two, four or eight workers busy. It may not depend on their number."""
-    return 8 * max(1, round(population / 8))
+    if schedule.quick_cost <= share * (schedule.quick_cost + schedule.wide_cost):
+        return False
+    if not constrained:
+        return True
+    feasible = run.outlook.best is not None and run.outlook.best.feasible
+    return schedule.rounds >= 12 or (feasible and schedule.quick_cost >= 200 * max(run.space.size, 10))
 
 
 def _closed(schedule: Schedule, ended: Round, run: Context) -> Schedule:
     cost = max(1, run.outlook.funccount - ended.began)
-    closed = replace(schedule, round=None, rounds=schedule.rounds + 1, converged=schedule.converged + ended.converged)
+    closed = replace(schedule, round=None, rounds=schedule.rounds + 1)
     if ended.wide:
-        closed.wide_rounds, closed.wide_cost = schedule.wide_rounds + 1, schedule.wide_cost + cost
+        closed.wide_rounds += 1
+        closed.wide_cost += cost
+        closed.fruitless += 1
     else:
-        closed.quick_cost = schedule.quick_cost + cost
+        closed.quick_cost += cost
     leader, rival = ended.leader, ended.rival
-    if leader and rival and _same(leader, rival, ended, run):
+    if leader and _agrees(ended, run):
         closed.agreed += 1
         closed.moved += leader.f < ended.opening
     elif leader and (rival is None or better(leader.rank, rival.rank)):
         closed.agreed, closed.moved, closed.fruitless = 1, int(leader.f < ended.opening), 0
-        return closed
-    closed.fruitless += ended.wide
     return closed
 
 
-def _same(one: Point, other: Point, ended: Round, run: Context) -> bool:
-    """Whether two rounds ended alike, by a measure that no scale or offset of the objective changes."""
+def _agrees(ended: Round, run: Context) -> bool:
+    """Whether a round ended where the best earlier one did. No scale or offset of the objective changes this."""
+    one, other = ended.leader, ended.rival
+    if one is None or other is None:
+        return False
     difference = abs(gain(one.rank, other.rank))
     if not one.feasible or not other.feasible:
         return difference <= 1e-6 * one.rank.real
     drop = ended.opening - one.f if ended.opening < math.inf else 0
-    close = bool((np.abs(one.position - other.position) <= 1e-3 * run.space.scale).all())
-    return difference <= max((1e-6 if close else 1e-10) * drop, 3 * ended.noise, 1e-14 * abs(one.f))
+    if (np.abs(one.position - other.position) <= 1e-3 * run.space.scale).all():
+        return difference <= max(1e-4 * drop, 3 * ended.noise) or one.constrained
+    return difference <= max(1e-10 * drop, 3 * ended.noise, 1e-14 * abs(one.f))
 
 
 def _verdict(schedule: Schedule) -> str | None:
     """An easy problem shows in that most rounds find the same. Otherwise wide rounds must stop improving."""
-    easy = schedule.moved >= max(AGREEING, 0.75 * schedule.rounds) and schedule.wide_rounds > 0
+    easy = schedule.moved >= max(AGREEING, 0.7 * schedule.rounds) and schedule.wide_rounds > 0
     if not easy and schedule.fruitless < FRUITLESS and schedule.wide_rounds < MAX_WIDE:
         return None
     reason = "Further rounds stopped improving" if easy or schedule.fruitless else "The rounds were still improving"

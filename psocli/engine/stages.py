@@ -17,7 +17,6 @@ FINISH_SIGMA = 0.05
 NARROW_DECADES = (-2.5, -1.0)
 STALE_MOVES = 40
 HOPELESS = 100
-SETTLE = 1e-3
 
 
 class Turn:
@@ -126,18 +125,8 @@ class Turn:
         swarm, leader = self.swarm, self.leader
         other = order(swarm.best_ranks)[len(swarm.best_ranks) // 2]
         position, f = swarm.personal_bests[other], float(swarm.best_ranks[other].imag)
-        if _unconstrained(leader) and f < math.inf and coordinates.separable(self.run, leader, position, f):
-            coordinates.search(self.run, leader, additive=True)
-        return True
-
-    def sweep(self) -> bool:
-        """Line searches through the best point so far."""
-        self.enter(coordinates.PHASE)
-        best = self.run.outlook.best
-        if best and best.feasible:
-            coordinates.search(self.run, best, additive=False)
-            if self.now.leader and self.leading:
-                self.now.stages = ["descend", *self.now.stages]
+        if not leader.constrained and f < math.inf and coordinates.separable(self.run, leader, position, f):
+            coordinates.search(self.run, leader)
         return True
 
     def descend(self) -> bool:
@@ -147,7 +136,6 @@ class Turn:
         if self.run.space.discrete:
             self.enter(neighbours.PHASE)
             neighbours.search(self.run, self.leader, self._polished)
-        self.now.converged = converged
         # On a smooth constrained problem, a new start is worth more than that.
         promising = promising and self.leading
         if promising and not converged and not self.now.wide and self.run.space.size <= cmaes.MAX_VARIABLES:
@@ -159,7 +147,7 @@ class Turn:
         if not space.continuous.any() or not np.isfinite(start.rank):
             return start, not space.continuous.any()
         # SLSQP steps outside the feasible region, which some boundary methods promise not to do.
-        inside = _unconstrained(start) or (run.options.feasible_only and space.constrained)
+        inside = not start.constrained or (run.options.feasible_only and space.constrained)
         if (inside and not start.feasible) or (not inside and space.size > local.MAX_VARIABLES):
             return start, False
         self.enter(bfgs.PHASE if inside else local.PHASE)
@@ -201,15 +189,10 @@ class Turn:
         return self.now.distribution is None
 
 
-def _unconstrained(point: Point) -> bool:
-    return not len(point.c) and not len(point.ceq)
-
-
 STAGES: dict[str, Callable[[Turn], bool]] = {
     "populate": Turn.populate,
     "swarm": Turn.fly,
     "separate": Turn.separate,
-    "sweep": Turn.sweep,
     "descend": Turn.descend,
     "cross": Turn.cross,
     "exhaust": Turn.exhaust,

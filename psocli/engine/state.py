@@ -57,7 +57,6 @@ class Round:
     opening: float = math.inf  # the best feasible value of its first population
     stale: int = 0  # moves without improvement
     noise: float = 0.0
-    converged: bool = False  # whether a gradient method reached a minimum
     distribution: Distribution | None = None
     habits: Floats | None = None  # of the crossover
 
@@ -71,7 +70,6 @@ class Schedule:
     wide_rounds: int = 0
     wide_cost: int = 0  # evaluations
     quick_cost: int = 0
-    converged: int = 0
     agreed: int = 0  # ended at the best value
     moved: int = 0  # those of them that did not begin at it, as on a plateau
     fruitless: int = 0  # wide rounds since the best value was found
