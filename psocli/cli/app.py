@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from psocli.cli import options, resume, run, status
+from psocli.cli import check, compare, init, options, report, resume, run, status
 from psocli.version import __version__
 
 app = typer.Typer(
@@ -31,6 +31,6 @@ def pso(
     """A particle swarm optimizer that never loses an evaluation."""
 
 
-for command in (run, resume, status, options):
+for command in (init, check, run, resume, status, report, compare, options):
     name = command.__name__.rpartition(".")[2]
     app.command(name, epilog=f"Example: {command.EXAMPLE}")(getattr(command, name))

@@ -1,0 +1,149 @@
+"""pso and its peers, each as `solve(referee, seed)`. Peers keep their defaults, and restart if they stop early."""
+
+import contextlib
+import tempfile
+from functools import partial
+
+import numpy as np
+from referee import Over
+
+
+def ours(referee, seed, **options):
+    import psocli
+
+    options = {"seed": seed, "max_evaluations": referee.budget, "vectorized": True, **options}
+    psocli.pso(referee, lb=referee.lower, ub=referee.upper, options=options)
+
+
+def pyswarms(referee, seed):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # it writes a log where it is
+        from pyswarms.single import GlobalBestPSO
+
+        np.random.seed(seed)  # noqa: NPY002 - its only source of randomness
+        constriction = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
+        swarm = GlobalBestPSO(40, len(referee.lower), constriction, bounds=(referee.lower, referee.upper))
+        swarm.optimize(referee, referee.budget, verbose=False)
+
+
+def pymoo(referee, seed):
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    class Wrapped(Problem):
+        def _evaluate(self, x, out, *args, **keywords):
+            values = referee(x)
+            if referee.constrained:
+                out.update(F=values["f"], G=values["c"], H=values["ceq"])
+            else:
+                out["F"] = values
+
+    counts = {"n_ieq_constr": referee.inequalities, "n_eq_constr": referee.equalities} if referee.constrained else {}
+    problem = Wrapped(n_var=len(referee.lower), xl=referee.lower, xu=referee.upper, **counts)
+    minimize(problem, PSO(), ("n_eval", referee.budget), seed=seed, copy_algorithm=False)
+
+
+def pygmo(referee, seed):
+    import pygmo as pg
+
+    class Wrapped:
+        def fitness(self, x):
+            return referee(x)
+
+        def get_bounds(self):
+            return referee.lower, referee.upper
+
+    pg.algorithm(pg.pso(gen=referee.budget // 40, seed=seed)).evolve(pg.population(Wrapped(), 40, seed=seed))
+
+
+def _parts(referee):
+    """f, c and ceq as separate functions, of which one point costs one evaluation."""
+    known = {}
+
+    def part(name, x):
+        if x.tobytes() not in known:
+            known[x.tobytes()] = referee(x)
+        return known[x.tobytes()][name][0]
+
+    return (partial(part, name) for name in ("f", "c", "ceq"))
+
+
+def differential_evolution(referee, seed):
+    from scipy import optimize
+
+    bounds = optimize.Bounds(referee.lower, referee.upper)
+    if not referee.constrained:
+        optimize.differential_evolution(referee.one, bounds, seed=seed)
+        return
+    f, c, ceq = _parts(referee)
+    constraints = [optimize.NonlinearConstraint(c, -np.inf, 0)] if referee.inequalities else []
+    constraints += [optimize.NonlinearConstraint(ceq, -1e-4, 1e-4)] if referee.equalities else []
+    optimize.differential_evolution(f, bounds, seed=seed, constraints=constraints, polish=False)
+
+
+def slsqp(referee, seed):
+    """From a random start, in the unit cube."""
+    from scipy import optimize
+
+    def scaled(function, sign=1):
+        width = referee.upper - referee.lower
+        return lambda u: sign * function(np.clip(referee.lower + u * width, referee.lower, referee.upper))
+
+    f, constraints = referee.one, []
+    if referee.constrained:
+        f, c, ceq = _parts(referee)
+        constraints += [{"type": "ineq", "fun": scaled(c, -1)}] if referee.inequalities else []
+        constraints += [{"type": "eq", "fun": scaled(ceq)}] if referee.equalities else []
+    start = np.random.default_rng(seed).random(len(referee.lower))
+    optimize.minimize(scaled(f), start, method="SLSQP", bounds=[(0, 1)] * len(start), constraints=constraints)
+
+
+def arrde(referee, seed):
+    import minionpy
+
+    over = False
+
+    def batch(points):  # an exception does not pass through its C++
+        nonlocal over
+        with contextlib.suppress(Over):
+            if points and not over:
+                return referee(np.array(points)).tolist()
+        over = over or bool(points)
+        return [0.0] * len(points)
+
+    bounds = list(zip(referee.lower.tolist(), referee.upper.tolist(), strict=True))
+    minionpy.Minimizer(batch, bounds, algo="ARRDE", maxevals=referee.budget, seed=seed).optimize()
+
+
+def bipop_cmaes(referee, seed):
+    import cma
+
+    rng, width = np.random.default_rng(seed), referee.upper - referee.lower
+    options = {"bounds": [referee.lower, referee.upper], "seed": seed + 1, "verbose": -9, "CMA_stds": width}
+
+    def start():
+        return referee.lower + width * rng.uniform(0.1, 0.9, len(width))
+
+    cma.fmin2(None, start, 0.2, options, restarts=9, bipop=True, parallel_objective=lambda x: referee(x).tolist())
+
+
+OURS = {"auto": ours, "swarm": partial(ours, algorithm="swarm")}
+PEERS = {
+    "pyswarms": pyswarms,
+    "pymoo PSO": pymoo,
+    "pygmo pso": pygmo,
+    "SciPy DE": differential_evolution,
+    "SciPy SLSQP": slsqp,
+    "minionpy ARRDE": arrde,
+    "pycma BIPOP": bipop_cmaes,
+}
+STRONGEST_PEERS = ("minionpy ARRDE", "pycma BIPOP", "SciPy SLSQP")
+CONSTRAINED_PEERS = ("pymoo PSO", "SciPy DE", "SciPy SLSQP")
+
+
+def contest(solve, referee, seed):
+    """The evaluation at which each target was reached."""
+    with contextlib.suppress(Over):
+        for restart in range(referee.budget):
+            solve(referee, seed + 1000 * restart)
+    return referee.reached
