@@ -113,6 +113,8 @@ def arrde(referee, seed):
 
     bounds = list(zip(referee.lower.tolist(), referee.upper.tolist(), strict=True))
     minionpy.Minimizer(batch, bounds, algo="ARRDE", maxevals=referee.budget, seed=seed).optimize()
+    if over:
+        raise Over
 
 
 def bipop_cmaes(referee, seed):

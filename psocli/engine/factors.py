@@ -16,17 +16,21 @@ def randomized(own: Floats, social: Floats, swarm: Swarm, run: Context) -> Float
     factors = run.options.random_factors
     if factors == "none":
         return own + social
-    turned = slice(0, 0)
-    if factors == "rotated" and swarm.covariance is not None:
-        scale, axes = run.space.scale, np.linalg.eigh(swarm.covariance)[1]
-        turned = run.rng.random(len(own)) < ROTATED_SHARE  # type: ignore[assignment]
-        own[turned], social[turned] = own[turned] / scale @ axes, social[turned] / scale @ axes
-    shape = (len(own), 1) if factors == "per_particle" else own.shape
-    own *= run.rng.random(shape)
-    social *= run.rng.random(shape)
+    if factors != "rotated" or swarm.covariance is None:
+        return _mixed(own, social, run)
+    scale, axes = run.space.scale, np.linalg.eigh(swarm.covariance)[1]
+    turned = run.rng.random(len(own)) < ROTATED_SHARE
+    own[turned], social[turned] = own[turned] / scale @ axes, social[turned] / scale @ axes
+    pull = _mixed(own, social, run)
+    pull[turned] = pull[turned] @ axes.T * scale
+    return pull
+
+
+def _mixed(own: Floats, social: Floats, run: Context) -> Floats:
+    drawn = run.rng.random((len(own), 1) if run.options.random_factors == "per_particle" else own.shape)
+    own *= drawn
+    social *= run.rng.random(out=drawn)
     own += social
-    if not isinstance(turned, slice):
-        own[turned] = own[turned] @ axes.T * scale
     return own
 
 

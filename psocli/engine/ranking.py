@@ -19,6 +19,11 @@ Indices = NDArray[np.intp]
 LAST = complex(inf, inf)
 
 
+def everywhere(mask: Mask) -> bool:
+    """`mask.all()`, at a fraction of its cost on the small arrays of every generation."""
+    return 0 not in mask.tobytes()
+
+
 def violation(c: Floats, ceq: Floats) -> Floats:
     """The largest violation in each row; infinite where a constraint gave no number."""
     if not c.size and not ceq.size:
@@ -29,10 +34,11 @@ def violation(c: Floats, ceq: Floats) -> Floats:
 
 def rank(f: Floats, violations: Floats, tolerance: float, spared: Mask | None = None) -> Ranks:
     """NaN and infinite values rank last, unless the point was `spared` its evaluation for being infeasible."""
-    ranks = np.empty(len(f), complex)
-    ranks.real = np.where(violations > tolerance, violations, 0)
+    ranks = np.zeros(len(f), complex)
     ranks.imag = f
-    if not (valid := np.isfinite(ranks)).all():
+    if not everywhere(feasible := violations <= tolerance):
+        ranks.real = np.where(feasible, 0, violations)
+    if not everywhere(valid := np.isfinite(ranks)):
         ranks.imag[~valid] = inf
         ranks.real[~valid if spared is None else ~valid & ~spared] = inf
     return ranks

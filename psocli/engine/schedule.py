@@ -20,10 +20,8 @@ QUICK_SHARE = 0.25  # of the evaluations
 CONSTRAINED_QUICK_SHARE = 0.6  # there, many starts of SLSQP are the surest way
 WIDE_ROUNDS = ("widen", "widen", "cross")  # taken in turn
 CONSTRAINED_WIDE_ROUNDS = ("cross", "widen")
-NARROW_EVERY = 8
 MAX_DOUBLINGS = 8
 MAX_LISTED = 100_000  # points of a discrete space that may be gone through one by one
-HOP = 1
 
 AGREEING = 3  # rounds, for an easy problem
 FRUITLESS = 4  # wide rounds, for any other
@@ -69,24 +67,17 @@ def _plan(schedule: Schedule, run: Context) -> Round:
         grown = min(3 * base * _doubled(schedule.wide_rounds), 2 * affordable)
         return planned(["swarm"], max(grown, min(3 * base, outlook.left / 10)), 1000 + 300 * size, wide=True)
     if not _wide_is_due(schedule, run, constrained):
-        if dense and not constrained and (schedule.rounds + 1) % NARROW_EVERY == 0:
-            return planned(["swarm", "narrow"], base, 1, wide=False)
-        return planned(
-            ["swarm", "descend"] if schedule.rounds else ["swarm", "separate", "descend"], base, 1, wide=False
-        )
-    cycle = ("cross",) if not dense else CONSTRAINED_WIDE_ROUNDS if constrained else WIDE_ROUNDS
+        refiners = ["descend"] if schedule.rounds else ["separate", "descend"]
+        return planned(["swarm", *refiners], base, 1, wide=False)
+    on_surface = outlook.best is not None and len(outlook.best.ceq) > 0  # where CMA-ES only crawls
+    cycle = ("cross",) if on_surface or not dense else CONSTRAINED_WIDE_ROUNDS if constrained else WIDE_ROUNDS
     laps, place = divmod(schedule.wide_rounds, len(cycle))
     growth = _doubled(laps * cycle.count(cycle[place]) + cycle[:place].count(cycle[place]))
     if cycle[place] == "widen":
-        return planned(
-            ["swarm", "widen", "descend"] + ["hop"] * (HOP == 2 and not schedule.wide_rounds),
-            max(base, min(2 * base * growth, affordable)),
-            4,
-            wide=True,
-        )
+        return planned(["swarm", "widen", "descend"], max(base, min(2 * base * growth, affordable)), 4, wide=True)
     particles = max(base, min(40 * growth, outlook.left / 50))
     moves = min(10 * size, 500, 0.7 * outlook.left / particles)
-    return planned(["cross", "descend", "hop"] if dense and HOP else ["cross", "descend"], particles, moves, wide=True)
+    return planned(["cross", "descend", "hop"] if dense else ["cross", "descend"], particles, moves, wide=True)
 
 
 def _doubled(times: int) -> int:

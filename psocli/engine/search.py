@@ -1,5 +1,7 @@
 """One step of any algorithm: `step(search, run) -> search`."""
 
+import cmath
+
 import numpy as np
 
 from psocli.engine import schedule, tabu
@@ -11,7 +13,7 @@ from psocli.engine.swarm import move, populate
 
 def step(search: Search, run: Context) -> Search:
     options = run.options
-    if search.swarm is not None and np.isnan(search.swarm.best_ranks[0]):
+    if search.swarm is not None and cmath.isnan(search.swarm.best_ranks.item(0)):
         return Search(_rescored(search.swarm, run))
     if options.algorithm in ("auto", "swarm"):
         return schedule.step(search, run)

@@ -13,7 +13,10 @@ import numpy as np
 from psocli.config.checks import LARGEST
 from psocli.config.options import Options
 from psocli.config.problem import Problem, spread
-from psocli.engine.ranking import Floats, Mask
+from psocli.engine.box import Box
+from psocli.engine.ranking import Floats
+
+CLASSIC_LIMIT = 0.2  # of each variable's range
 
 
 class Space:
@@ -39,8 +42,11 @@ class Space:
         ends = self.encode(np.clip([self._low - margin, self._high + margin], -LARGEST, LARGEST))
         ends[:, list(self._levels)] += np.array([[-0.5], [0.5]])
         self.lower, self.upper = ends
+        box = Box(self.lower, self.upper)
+        self.clip, self.within = box.clip, box.within
         self.start_lower, self.start_upper = self._start_range(options)
         self.scale = self.start_upper - self.start_lower
+        self.speeds = self._speeds(options)
 
         # 10**log10(x) is not always x, yet bounds and start points must come back exactly.
         given = [*(options.initial_population or ()), *(options.pop_init_best or ())]
@@ -60,6 +66,17 @@ class Space:
         margin = np.where(self.continuous, 0, 0.5)
         margin[self._log] = 0
         return self.clip(low - margin), self.clip(high + margin)
+
+    def _speeds(self, options: Options) -> Box | None:
+        """The velocities that are allowed."""
+        if options.velocity_limit is not None:
+            limit = np.array(spread(options.velocity_limit, self.nvars))[self.free]
+        elif options.algorithm == "classic":
+            # Never under one step of a discrete variable, which could then not leave its value.
+            limit = np.maximum(CLASSIC_LIMIT * self.scale, ~self.continuous)
+        else:
+            return None
+        return Box(-limit, limit)
 
     def _linear_rows(
         self, matrix: list[list[float]] | None, limits: float | list[float] | None
@@ -123,13 +140,6 @@ class Space:
         wide = np.zeros((len(velocities), self.nvars))
         wide[:, self.free] = velocities
         return wide
-
-    def clip(self, positions: Floats) -> Floats:
-        return np.minimum(np.maximum(positions, self.lower), self.upper)
-
-    def within(self, positions: Floats) -> Mask:
-        """For each coordinate, whether it keeps to its bounds. NaN does not."""
-        return (positions >= self.lower) & (positions <= self.upper)
 
     def linear_constraints(self, x: Floats) -> tuple[Floats, Floats]:
         # einsum's sums, unlike those of BLAS, do not depend on how many rows there are.

@@ -14,7 +14,6 @@ from psocli.engine.swarm import move, populate
 
 WIDE_SIGMA = 0.2  # of the ranges
 FINISH_SIGMA = 0.05
-NARROW_DECADES = (-2.5, -1.0)
 STALE_MOVES = 40
 HOPELESS = 100
 
@@ -132,7 +131,7 @@ class Turn:
     def descend(self) -> bool:
         """Follows the gradient. Where that stops short on a new best point, CMA-ES takes over."""
         _, converged = self._follow_gradient(self.leader, self.now.rival)
-        promising = self.phase != local.PHASE or self.now.noise > 0
+        promising = self.phase != local.PHASE or (self.now.noise > 0 and not len(self.leader.ceq))
         if self.run.space.discrete:
             self.enter(neighbours.PHASE)
             neighbours.search(self.run, self.leader, self._polished)
@@ -174,13 +173,6 @@ class Turn:
             self.now.distribution = cmaes.begin(self.leader.position, FINISH_SIGMA, self.now.samples)
         return self._adapt()
 
-    def narrow(self) -> bool:
-        """CMA-ES at a random small scale, for structure that is much finer than the ranges."""
-        if self.now.distribution is None:
-            sigma = 10 ** self.run.rng.uniform(*NARROW_DECADES)
-            self.now.distribution = cmaes.begin(self.leader.position, sigma, self.now.samples)
-        return self._adapt()
-
     def _adapt(self) -> bool:
         self.enter(cmaes.PHASE)
         best = self.run.outlook.best or self.leader
@@ -199,5 +191,4 @@ STAGES: dict[str, Callable[[Turn], bool]] = {
     "hop": Turn.hop,
     "widen": Turn.widen,
     "finish": Turn.finish,
-    "narrow": Turn.narrow,
 }

@@ -1,13 +1,11 @@
 """A swarm's first population, and its move."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from psocli.config.inertia import Moment
 from psocli.engine import boundary, factors, velocity
 from psocli.engine.context import Context
-from psocli.engine.ranking import LAST, Floats, Ranks
+from psocli.engine.ranking import LAST, Floats, Ranks, everywhere
 from psocli.engine.state import Swarm
 
 
@@ -42,34 +40,34 @@ def propose(swarm: Swarm, run: Context) -> tuple[Floats, Floats]:
     """The next positions and velocities."""
     options = run.options
     leader = swarm.best_ranks.argmin()
-    if swarm.best_ranks[leader] == LAST:  # nothing has given a number, so nothing attracts
+    if swarm.best_ranks.item(leader) == LAST:  # nothing has given a number, so nothing attracts
         return boundary.draw(run, len(swarm.positions)), swarm.velocities
     attraction = options.cognitive_attraction + options.social_attraction
     moment = Moment(run.outlook.fraction, attraction, swarm.positions, swarm.personal_bests[leader], run.rng)
     rule = velocity.RULES.get(options.algorithm, velocity.attracted)
     velocities = velocity.limited(rule(swarm, run, moment), run)
     aimed = options.inertia.origin(moment) + velocities
+    if not run.space.constrained and everywhere(run.space.within(aimed)):
+        return aimed, velocities
     positions = boundary.METHODS[options.boundary_method](run, swarm.positions, aimed)
     # A redrawn coordinate keeps its velocity; otherwise the velocity is the move that was made.
-    if options.boundary_method != "resample" and (deflected := positions != aimed).any():
-        velocities = np.where(deflected, positions - swarm.positions, velocities)
+    if options.boundary_method != "resample" and not everywhere(straight := positions == aimed):
+        np.subtract(positions, swarm.positions, out=velocities, where=~straight)
     return positions, velocities
 
 
 def remember(swarm: Swarm, positions: Floats, ranks: Ranks) -> Swarm:
     """The swarm at `positions`, with its personal bests brought up to date."""
-    improved = ranks < swarm.best_ranks
-    return Swarm(
-        positions,
-        swarm.velocities,
-        ranks,
-        np.where(improved[:, None], positions, swarm.personal_bests),
-        np.where(improved, ranks, swarm.best_ranks),
-        swarm.covariance,
-    )
+    improved = (ranks < swarm.best_ranks).nonzero()[0]
+    personal_bests, best_ranks = swarm.personal_bests, swarm.best_ranks
+    if len(improved):
+        personal_bests, best_ranks = personal_bests.copy(), np.minimum(ranks, best_ranks)
+        personal_bests[improved] = positions.take(improved, 0)
+    return Swarm(positions, swarm.velocities, ranks, personal_bests, best_ranks, swarm.covariance)
 
 
 def move(swarm: Swarm, run: Context) -> Swarm:
     positions, velocities = propose(swarm, run)
     moved = remember(swarm, positions, run.score(positions).ranks)
-    return replace(moved, velocities=velocities, covariance=factors.learn_covariance(moved, run))
+    moved.velocities, moved.covariance = velocities, factors.learn_covariance(moved, run)
+    return moved

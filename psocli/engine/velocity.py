@@ -3,33 +3,31 @@
 import numpy as np
 
 from psocli.config.inertia import Moment
-from psocli.config.problem import spread
 from psocli.engine.context import Context
 from psocli.engine.factors import randomized
 from psocli.engine.ranking import Floats, order
 from psocli.engine.state import Swarm
 from psocli.engine.topology import guides
 
-CLASSIC_LIMIT = 0.2  # of each variable's range
 STIFFNESS = 2.0  # of MMD's springs together: the edge of stability for a fully damped particle
 
 
 def attracted(swarm: Swarm, run: Context, moment: Moment) -> Floats:
     """v' = w v + c1 r1 (p - x) + c2 r2 (g - x): eq. 3 of Ebbesen et al."""
     options = run.options
-    leaders = swarm.personal_bests[guides(options.topology, swarm.best_ranks, run.rng)]
+    leaders = swarm.personal_bests.take(guides(options.topology, swarm.best_ranks, run.rng), 0)
     own, social = swarm.personal_bests - swarm.positions, leaders - swarm.positions
     own *= options.cognitive_attraction
     social *= options.social_attraction
     pull = randomized(own, social, swarm, run)
-    pull += options.inertia.weight(moment) * swarm.velocities
+    pull += np.multiply(options.inertia.weight(moment), swarm.velocities, out=social)
     return pull
 
 
 def mass_spring_analogy(swarm: Swarm, run: Context, moment: Moment) -> Floats:
     """PSO-MSA as Lee and Kim use it, v' = alpha v - C x, with x measured from the best point."""
     options = run.options
-    leaders = swarm.personal_bests[guides(options.topology, swarm.best_ranks, run.rng)]
+    leaders = swarm.personal_bests.take(guides(options.topology, swarm.best_ranks, run.rng), 0)
     stretch = swarm.positions - leaders
     return options.inertia.weight(moment) * swarm.velocities - options.social_attraction * stretch
 
@@ -55,13 +53,5 @@ RULES = {"mmd": mass_spring_damper, "msa": mass_spring_analogy}
 
 
 def limited(velocities: Floats, run: Context) -> Floats:
-    """Each component cut to [-v_max, v_max]."""
-    given, space = run.options.velocity_limit, run.space
-    if given is not None:
-        limit = np.array(spread(given, space.nvars))[space.free]
-    elif run.options.algorithm == "classic":
-        # Never under one step of a discrete variable, which could then not leave its value.
-        limit = np.maximum(CLASSIC_LIMIT * space.scale, ~space.continuous)
-    else:
-        return velocities
-    return np.minimum(np.maximum(velocities, -limit), limit)
+    """Each component cut to [-v_max, v_max], in place."""
+    return run.space.speeds.clip(velocities, velocities) if run.space.speeds else velocities

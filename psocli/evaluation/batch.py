@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psocli.engine.ranking import Floats, Indices
+from psocli.engine.ranking import Floats, Indices, everywhere
 from psocli.errors import UserCodeError
 from psocli.evaluation.jobs import Outcome, Task
 from psocli.evaluation.returns import uneven
@@ -55,7 +55,7 @@ class Batch:
 
     @property
     def complete(self) -> bool:
-        return np.count_nonzero(self.answered) == len(self.answered)
+        return everywhere(self.answered)
 
     def _learn(self, widths: tuple[int, int], outcome: Outcome) -> bool:
         if not np.isfinite(outcome.f).any():

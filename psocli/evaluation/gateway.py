@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, better, rank, violation
+from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, better, everywhere, rank, violation
 from psocli.engine.space import Space
 from psocli.evaluation.batch import Batch, Rows
 from psocli.evaluation.dispatch import Dispatcher
@@ -32,7 +32,7 @@ class Tally:
 
 
 class Evaluations(NamedTuple):
-    """Evaluations that were just counted: `rows` of `batch`, and their violations."""
+    """Evaluations that were just counted: `rows` of `batch`. The violations are the whole batch's."""
 
     batch: Batch
     rows: Indices
@@ -80,7 +80,7 @@ class Gateway:
                 rows = np.arange(count)[inside][~spared[inside]]
 
         batch, fresh = self._ask("both" if space.has_nonlcon and not apart else "fitness", x[rows])
-        f = _scattered(self._sign * batch.f, rows, count, np.nan)
+        f = _scattered(batch.f if self._sign > 0 else -batch.f, rows, count, np.nan)
         own_c, own_ceq = _scattered(batch.c, rows, count, 0), _scattered(batch.ceq, rows, count, 0)
         if space.constrained:
             own_c, own_ceq = np.concatenate([c, own_c], axis=1), np.concatenate([ceq, own_ceq], axis=1)
@@ -95,7 +95,7 @@ class Gateway:
 
     def _inside(self, positions: Floats) -> Rows:
         within = self.space.within(positions)
-        return EVERY if np.count_nonzero(within) == within.size else np.flatnonzero(within.all(axis=1))
+        return EVERY if everywhere(within) else np.flatnonzero(within.all(axis=1))
 
     def _constraints(self, x: Floats, inside: Rows, *, nonlcon: bool) -> tuple[Floats, Floats]:
         c, ceq = self.space.linear_constraints(x)
@@ -177,7 +177,7 @@ class Gateway:
                 tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
         if len(fresh):
             for listener in self._listeners:
-                listener(Evaluations(batch, fresh, scores.violations[rows][fresh]))
+                listener(Evaluations(batch, fresh, scores.violations[rows]))
         if self._folders and not self._folders.keep:
             succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
             self._folders.remove((succeeded | {former_best}) - {tally.best_id, 0})

@@ -59,7 +59,7 @@ class Memory:
             return False
         self._place += 1
         seed = (self._place * 4 + _SEEDS[batch.task]) % 2**64
-        self._keys = [xxh3_64_intdigest(np.ascontiguousarray(batch.x).data, seed)]
+        self._keys = [xxh3_64_intdigest(batch.x.ravel().data, seed)]
         records = self._records.get(self._keys[0], ())
         for record in records:
             count = len(record.outcome.f)

@@ -61,6 +61,8 @@ def read_point(value: Any) -> tuple[Floats, Floats, Floats]:
 def read_batch(value: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats, Floats]:
     """The same from a vectorized fitness that was given points of `shape`."""
     count = shape[0]
+    if type(value) is np.ndarray and value.shape == (count,) and value.dtype == float:
+        return value.copy(), (none := np.empty((count, 0))), none
     f, c, ceq = _parts(value)
     f = _numbers(f, "The fitness")
     if f.shape != (count,):

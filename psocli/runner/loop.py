@@ -27,6 +27,9 @@ from psocli.store.state import RunState
 HOPELESS_ERRORS = 50  # failures without one number, after which the run gives up
 HOPELESS_VALUES = 200  # likewise for NaN, which more often marks only a part of the space
 POLISH_STEPS = 1 << 36  # hybrid_fcn's steps are numbered from here, apart from those of the search
+# Freeing one untouched block of this size teaches glibc to keep such memory. It would otherwise give a large
+# swarm's arrays back to the system in every generation, and fault them in again.
+HEAP_HINT = 30 << 20
 ASKED_TO_STOP = Stop.OUTPUT_FUNCTION.name
 
 
@@ -89,6 +92,7 @@ class Runner:
         """Takes the state to its end."""
         state = self.state
         self.rng.bit_generator.state = state.generator
+        np.empty(HEAP_HINT, np.uint8)
         with np.errstate(all="ignore"):  # an unstable swarm may overflow; such points are never evaluated
             if state.generation >= 0 and self.callbacks.functions:
                 self._greet_again()

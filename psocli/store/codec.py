@@ -30,7 +30,7 @@ class Encoder:
         if type(value) is np.ndarray:
             offset = self._offset
             if size := value.nbytes:
-                self._arrays.append(np.ascontiguousarray(value))
+                self._arrays.append(value.ravel())
                 self._offset += size
             return _TYPES[value.dtype], value.shape, offset
         try:

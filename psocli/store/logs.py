@@ -103,7 +103,7 @@ def evaluations_header(problem: Problem) -> list[str]:
 def evaluation_lines(new: Evaluations, problem: Problem) -> str:
     batch = new.batch
     lines = []
-    for row, violation in zip(new.rows.tolist(), new.violations.tolist(), strict=True):
+    for row, violation in zip(new.rows.tolist(), new.violations[new.rows].tolist(), strict=True):
         x, f, error = problem.present(batch.x[row]), float(batch.f[row]), batch.errors.get(row, "")
         status = "failed" if error else "ok" if math.isfinite(f) else "nonfinite"
         lines.append(
