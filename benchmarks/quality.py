@@ -61,7 +61,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("suites", nargs="*", default=SUITES, help=", ".join(SUITES))
     parser.add_argument("--instances", type=int, nargs="+", help="BBOB instances, or seeds for CEC 2006")
-    parser.add_argument("--solvers", nargs="*", default=list(solvers.OURS), choices=solvers.OURS)
+    parser.add_argument("--solvers", nargs="*", default=list(solvers.OURS), choices=solvers.OURS | solvers.ABLATIONS)
     parser.add_argument("--peers", nargs="*", choices=solvers.PEERS, help="measure peers, and store their scores")
     parser.add_argument("--detail", action="store_true", help="a row for each function")
     parser.add_argument("--plot", type=Path, help="draw bbob10 into this file")
@@ -77,7 +77,7 @@ def main():
         print(f"\n| {suite} | 1% of the budget | 10% | 100% |\n|---|---|---|---|")
         curves = dict(stored.get(suite, {}))
         for name in given.solvers:
-            runs = measure(solvers.OURS[name], suite, given.instances, given.jobs)
+            runs = measure((solvers.OURS | solvers.ABLATIONS)[name], suite, given.instances, given.jobs)
             curves[name] = runs.mean(axis=0)
             numbers = np.array([arguments[0] for arguments, _ in cases(suite, given.instances)])
             for number in np.unique(numbers) if given.detail else ():

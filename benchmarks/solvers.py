@@ -3,6 +3,7 @@
 import contextlib
 import tempfile
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from referee import Over
@@ -129,6 +130,17 @@ def bipop_cmaes(referee, seed):
     cma.fmin2(None, start, 0.2, options, restarts=9, bipop=True, parallel_objective=lambda x: referee(x).tolist())
 
 
+def without(stage, referee, seed):
+    """`auto`, with one stage of its rounds left out."""
+    from psocli.engine.stages import STAGES
+
+    with mock.patch.dict(STAGES, {stage: lambda turn: True}):
+        ours(referee, seed)
+
+
+ABLATIONS = {
+    f"no-{stage}": partial(without, stage) for stage in ("separate", "descend", "finish", "widen", "cross", "hop")
+}
 OURS = {"auto": ours, "swarm": partial(ours, algorithm="swarm")}
 PEERS = {
     "pyswarms": pyswarms,

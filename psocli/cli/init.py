@@ -17,7 +17,7 @@ FILES = ("pso.yaml", "fitness.py")
 
 def init(
     folder: Annotated[
-        Path, typer.Argument(metavar="[DIR]", help="Where to write; by default here.", show_default=False)
+        Path, typer.Argument(metavar="DIR", help="Where to write; by default here.", show_default=False)
     ] = Path(),
 ) -> None:
     """Write a commented pso.yaml and its fitness module, ready to run."""

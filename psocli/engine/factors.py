@@ -27,9 +27,9 @@ def randomized(own: Floats, social: Floats, swarm: Swarm, run: Context) -> Float
 
 
 def _mixed(own: Floats, social: Floats, run: Context) -> Floats:
-    drawn = run.rng.random((len(own), 1) if run.options.random_factors == "per_particle" else own.shape)
-    own *= drawn
-    social *= run.rng.random(out=drawn)
+    shape = (len(own), 1) if run.options.random_factors == "per_particle" else own.shape
+    own *= run.rng.random(shape)
+    social *= run.rng.random(shape)
     own += social
     return own
 

@@ -1,0 +1,58 @@
+"""The examples in the docs run, and their links lead somewhere."""
+
+import re
+import runpy
+import sys
+
+import pytest
+from support import ROOT, write
+
+from psocli.config.load import load
+from psocli.config.source import Source
+from psocli.session.running import Session
+from psocli.views.progress import Progress
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [
+        pytest.param(code, id=f"{page.name}-{number}")
+        for page in PAGES
+        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+    ]
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_example_runs(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if "dask_jobqueue" in code:  # needs Slurm
+        assert compile(code, "example", "exec")
+    else:
+        assert set(runpy.run_path(str(write(tmp_path / "example.py", code)))) - set(vars(type(sys)("empty")))
+
+
+@pytest.mark.parametrize("text", blocks("yaml"))
+def test_config_example_runs(text, tmp_path):
+    """Stand-ins take the place of the files that the reader is to bring."""
+    model = (ROOT / "psocli/cli/starter/fitness.py").read_text("utf-8")
+    write(tmp_path / "fitness.py", model)
+    write(tmp_path / "gearbox.py", "def cost(x):\n    return x['width'] + x['teeth']\n")
+    write(tmp_path / "beam.inp", "{{load}}\n")
+    write(tmp_path / "simulate", '#!/bin/sh\necho "$2" > out.json\n').chmod(0o755)
+    problem = "" if "problem:" in text else "problem: {fitness: 'math:fsum', nvars: 2, lb: 0, ub: 1}\n"
+    source = Source.read(write(tmp_path / "pso.yaml", problem + text))
+    source.assign("max_evaluations=30")
+    source.assign("seed=1")
+    result = Session(load(source), Progress()).start(tmp_path / "run")
+    assert result.document()["output"]["funccount"] == 30
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings]
