@@ -134,7 +134,7 @@ CASES = {
     "Ackley, 30 variables": box(ackley, 30, 30_000, 1e-6),
     "Griewank, 10 variables": box(griewank, 10, 20_000, 1e-6),
     "Levy, 30 variables": box(levy, 30, 10_000, 1e-6),
-    "13 Lennard-Jones atoms": box(cluster, 39, 100_000, 1e-4, lb=-2, ub=2),
+    "13 Lennard-Jones atoms": box(cluster, 39, 30_000, 1e-4, lb=-2, ub=2),
     "Four integers and four reals": Case(
         {"fitness": mixed, "variables": {f"v{i}": WHOLE if i < 4 else REAL for i in range(8)}}, 3000, mixed, 1e-8
     ),
