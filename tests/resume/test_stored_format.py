@@ -13,7 +13,7 @@ from psocli.store import checkpoint
 
 FIXTURES = ROOT / "tests/fixtures"
 FOLDERS = sorted(path.parent for path in FIXTURES.glob("format-*/*/run.json"))
-PHASES = {"swarm", "tabu", "bfgs", "slsqp", "coordinates", "cmaes", "neighbours", "hybrid"}
+PHASES = {"swarm", "tabu", "bfgs", "slsqp", "coordinates", "cmaes", "crossover", "neighbours", "hybrid"}
 
 
 def test_the_present_format_has_a_folder_for_each_phase():
