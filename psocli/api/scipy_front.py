@@ -8,7 +8,8 @@ import numpy as np
 
 from psocli.api.scipy_problem import to_problem
 from psocli.api.solving import solve
-from psocli.config.fields import SWITCH, fold_key
+from psocli.config.fields import SWITCH
+from psocli.config.names import fold_key
 from psocli.errors import ConfigError
 from psocli.runner.stopping import Stop
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.fields import SWITCH, fold_key
+from psocli.config.fields import SWITCH
 from psocli.config.load import load
+from psocli.config.names import fold_key
 from psocli.config.source import Source
 from psocli.errors import ConfigError
 from psocli.runner.result import Result

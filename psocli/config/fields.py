@@ -10,13 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.names import fold as fold
-from psocli.config.names import fold_key as fold_key
-from psocli.config.names import nearest
-from psocli.config.names import suggest as suggest
-from psocli.config.section import Kind as Kind
-from psocli.config.section import Section as Section
-from psocli.config.section import under
+from psocli.config.names import fold, nearest
+from psocli.config.section import Kind, under
 from psocli.errors import ConfigError
 
 MAX_NUMBERS = 2_000_000  # in one matrix or table

@@ -6,7 +6,9 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psocli.config.fields import SWITCH, Kind, Section, choice, fold, number, to_number
+from psocli.config.fields import SWITCH, choice, number, to_number
+from psocli.config.names import fold
+from psocli.config.section import Kind, Section
 from psocli.errors import ConfigError
 
 Weight = float | NDArray[np.float64]

@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from psocli.config.fields import fold_key
 from psocli.config.load import Config, load
+from psocli.config.names import fold_key
 from psocli.config.reader import folded, parse
 from psocli.config.source import Source
 from psocli.errors import ConfigError

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.fields import suggest
+from psocli.config.names import suggest
 from psocli.config.problem import Problem
 from psocli.config.text import locate
 from psocli.errors import ConfigError

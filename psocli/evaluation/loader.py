@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.fields import suggest
 from psocli.config.load import PYTHON_OBJECT
+from psocli.config.names import suggest
 from psocli.config.options import Function
 from psocli.config.problem import Problem
 from psocli.errors import ConfigError
