@@ -2,14 +2,13 @@
 
 import os
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from psocli.store.logs import Row
-from psocli.views.progress import LINE_SECONDS, Progress
+from psocli.views.progress import LINE_SECONDS, Progress, repeating
 from psocli.views.wording import counted, duration, figure, label
 
 SHOWN_FAILURES = 3
@@ -35,7 +34,7 @@ class Scoreboard(Progress):
         which = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"
         self.notice(f"Comparing {counted(settings, 'setting')} with {which}, in {folder}")
         terminal = sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
-        with self._live() if terminal else _repeating(lambda: self.notice(self._line())):
+        with self._live() if terminal else repeating(lambda: self.notice(self._line()), LINE_SECONDS):
             yield
 
     @contextmanager
@@ -93,20 +92,3 @@ class Scoreboard(Progress):
         finally:
             with suppress(OSError):  # the terminal may have hung up
                 live.stop()
-
-
-@contextmanager
-def _repeating(action: Callable[[], None]) -> Iterator[None]:
-    ended = threading.Event()
-
-    def repeat() -> None:
-        while not ended.wait(LINE_SECONDS):
-            action()
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()
