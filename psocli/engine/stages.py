@@ -9,11 +9,12 @@ import numpy as np
 from psocli.engine import bfgs, cmaes, coordinates, crossover, hops, local, neighbours, noise
 from psocli.engine.context import Context, Evaluator
 from psocli.engine.ranking import LAST, Floats, Point, Scores, better, gain, order
-from psocli.engine.state import Round, Swarm
+from psocli.engine.state import Distribution, Round, Swarm
 from psocli.engine.swarm import move, populate
 
 WIDE_SIGMA = 0.2  # of the ranges
 FINISH_SIGMA = 0.05
+SETTLED = 1e-6  # a distribution this narrow that has not passed the earlier rounds is only retracing them
 STALE_MOVES = 40
 HOPELESS = 100
 
@@ -155,7 +156,7 @@ class Turn:
         to_beat = rival.f if rival and rival.feasible else math.inf
         if not inside:
             return local.descend(run, start, texture, to_beat)
-        return bfgs.descend(run, start, texture, to_beat) if texture.slope else (start, False)
+        return bfgs.descend(run, start, texture, to_beat) if texture.slope else (start, texture.bottom)
 
     def widen(self) -> bool:
         """CMA-ES with a large population, from the middle of the best personal bests."""
@@ -163,10 +164,15 @@ class Turn:
             swarm = self.swarm
             elite = swarm.personal_bests[order(swarm.best_ranks)[: math.ceil(len(swarm.best_ranks) / 4)]]
             self.now.distribution = cmaes.begin(elite.mean(axis=0), WIDE_SIGMA, self.now.samples)
-        elif self.leading and self.run.outlook.left < 10 * (self.run.space.size + 1) and self.now.stages:
-            self.now.distribution = None  # the end of the budget goes to the gradient
+        elif self._gradient_is_due(self.now.distribution):
+            self.now.distribution = None
             return True
         return self._adapt()
+
+    def _gradient_is_due(self, distribution: Distribution) -> bool:
+        if self.leading:  # the end of the budget goes to the gradient
+            return self.run.outlook.left < 10 * (self.run.space.size + 1) and bool(self.now.stages)
+        return distribution.sigma * distribution.lengths[-1] < SETTLED
 
     def finish(self) -> bool:
         if self.now.distribution is None:

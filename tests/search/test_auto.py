@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -101,13 +102,22 @@ def test_swarm_uses_no_refiner_and_follows_a_rotated_valley(tmp_path):
     assert phases(tmp_path) == ["swarm"]
 
 
-@pytest.mark.parametrize(("algorithm", "most"), [("auto", 5000), ("swarm", 200_000)])
+@pytest.mark.parametrize(("algorithm", "most"), [("auto", 2500), ("swarm", 200_000)])
 def test_without_a_budget_an_easy_problem_ends_by_agreement(algorithm, most):
     _, fval, exitflag, output = solve(bowl, None, algorithm=algorithm)
     agreed, rounds = map(int, re.search(r"(\d+) of (\d+) rounds agreed", output["message"]).groups())
     assert (exitflag, fval < 1e-12) == (1, True)
     assert 3 <= agreed <= rounds
     assert output["funccount"] < most
+
+
+@pytest.mark.parametrize(("power", "smooth"), [(2, True), (1, False)])
+def test_only_a_crease_is_searched_again_after_the_lines(power, smooth, tmp_path):
+    _, fval, *_ = solve(lambda x: (np.abs(x - OPTIMUM) ** power).sum(axis=1) + 1e-9, None, out=tmp_path)
+    with (tmp_path / "history.csv").open() as file:
+        order = [phase for phase, _ in groupby(row["phase"] for row in csv.DictReader(file))]
+    assert order[:4] == ["swarm", "coordinates", "bfgs", "swarm" if smooth else "cmaes"]
+    assert fval < 1e-7
 
 
 def test_without_a_budget_a_multimodal_problem_is_not_abandoned():
