@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import psocli
+from psocli.engine.stages import STAGES
 
 
 class Case(NamedTuple):
@@ -148,7 +149,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="parts of the cases' names")
     parser.add_argument("--seeds", type=int, default=9)
+    parser.add_argument("--without", choices=STAGES, help="leave this stage out of the rounds")
     given = parser.parse_args()
+    if given.without:
+        STAGES[given.without] = lambda turn: True
     print("| Case | Evaluations | Target | Seeds that reach it | Median error | CPU seconds |\n" + "|---" * 6 + "|")
     for name, case in CASES.items():
         if given.names and not any(part in name for part in given.names):

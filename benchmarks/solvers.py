@@ -83,20 +83,23 @@ def differential_evolution(referee, seed):
 
 
 def slsqp(referee, seed):
-    """From a random start, in the unit cube."""
+    """From a random start, in the unit cube. With constraints it needs a scaled objective to show its strength."""
     from scipy import optimize
 
-    def scaled(function, sign=1):
+    def scaled(function, factor=1):
         width = referee.upper - referee.lower
-        return lambda u: sign * function(np.clip(referee.lower + u * width, referee.lower, referee.upper))
+        return lambda u: factor * function(np.clip(referee.lower + u * width, referee.lower, referee.upper))
 
-    f, constraints = referee.one, []
-    if referee.constrained:
-        f, c, ceq = _parts(referee)
-        constraints += [{"type": "ineq", "fun": scaled(c, -1)}] if referee.inequalities else []
-        constraints += [{"type": "eq", "fun": scaled(ceq)}] if referee.equalities else []
     start = np.random.default_rng(seed).random(len(referee.lower))
-    optimize.minimize(scaled(f), start, method="SLSQP", bounds=[(0, 1)] * len(start), constraints=constraints)
+    solve = partial(optimize.minimize, x0=start, method="SLSQP", bounds=[(0, 1)] * len(start))
+    if not referee.constrained:
+        solve(scaled(referee.one))
+        return
+    f, c, ceq = _parts(referee)
+    constraints = [{"type": "ineq", "fun": scaled(c, -1)}] if referee.inequalities else []
+    constraints += [{"type": "eq", "fun": scaled(ceq)}] if referee.equalities else []
+    size = max(1, abs(scaled(f)(start)))
+    solve(scaled(f, 1 / size), constraints=constraints, options={"ftol": 1e-10, "maxiter": 300})
 
 
 def arrde(referee, seed):
