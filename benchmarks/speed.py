@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import os
 import subprocess
 import sys
 import tempfile
@@ -53,13 +52,8 @@ def per_generation():
 
 
 def process(*arguments):
-    """The peak memory of a Python process, in MB."""
     with tempfile.TemporaryDirectory() as folder:
-        child = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"{arguments} failed")
-    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        subprocess.run([sys.executable, *arguments], cwd=folder, stdout=subprocess.DEVNULL, check=True)
 
 
 def start_up():
@@ -90,11 +84,12 @@ def scaling():
         subprocess.run([sys.executable, "-c", SCALING.format(folder=str(ROOT / "benchmarks"), **names)], check=True)
 
 
-PARTS = {part.__name__: part for part in (per_generation, start_up, scaling)}
+# `scaling` comes first: a child inherits its parent's peak memory, which pyswarms' history raises tenfold.
+PARTS = {part.__name__: part for part in (scaling, per_generation, start_up)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
-    for name in parser.parse_args().parts:
+    for name in sorted(parser.parse_args().parts, key=list(PARTS).index):
         PARTS[name]()
         print()
