@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import psocli
-from psocli.engine.stages import STAGES
+from psocli.engine.portfolio.stages import STAGES, Stage
 
 
 class Case(NamedTuple):
@@ -152,7 +152,7 @@ def main():
     parser.add_argument("--without", choices=STAGES, help="leave this stage out of the rounds")
     given = parser.parse_args()
     if given.without:
-        STAGES[given.without] = lambda turn: True
+        STAGES[given.without] = Stage(lambda step: True)
     print("| Case | Evaluations | Target | Seeds that reach it | Median error | CPU seconds |\n" + "|---" * 6 + "|")
     for name, case in CASES.items():
         if given.names and not any(part in name for part in given.names):

@@ -135,9 +135,9 @@ def bipop_cmaes(referee, seed):
 
 def without(stage, referee, seed):
     """`auto`, with one stage of its rounds left out."""
-    from psocli.engine.stages import STAGES
+    from psocli.engine.portfolio.stages import STAGES, Stage
 
-    with mock.patch.dict(STAGES, {stage: lambda turn: True}):
+    with mock.patch.dict(STAGES, {stage: Stage(lambda step: True)}):
         ours(referee, seed)
 
 

@@ -2,7 +2,6 @@
 
 import re
 import runpy
-import sys
 
 import pytest
 from support import ROOT, write
@@ -10,7 +9,7 @@ from support import ROOT, write
 from psocli.config.load import load
 from psocli.config.source import Source
 from psocli.session.running import Session
-from psocli.views.progress import Progress
+from psocli.views.progress.plain import Progress
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -29,7 +28,8 @@ def test_python_example_runs(code, tmp_path, monkeypatch):
     if "dask_jobqueue" in code:  # needs Slurm
         assert compile(code, "example", "exec")
     else:
-        assert set(runpy.run_path(str(write(tmp_path / "example.py", code)))) - set(vars(type(sys)("empty")))
+        names = runpy.run_path(str(write(tmp_path / "example.py", code)))
+        assert [name for name in names if not name.startswith("__")], "the example defines nothing"
 
 
 @pytest.mark.parametrize("text", blocks("yaml"))

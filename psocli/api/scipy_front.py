@@ -8,8 +8,8 @@ import numpy as np
 
 from psocli.api.scipy_problem import to_problem
 from psocli.api.solving import solve
-from psocli.config.fields import SWITCH
-from psocli.config.names import fold_key
+from psocli.config.validation.kinds import SWITCH
+from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError
 from psocli.runner.stopping import Stop
 
@@ -153,7 +153,7 @@ def _workers(workers: Any) -> Any:
     if callable(workers):
         raise ConfigError("workers must be a number, or -1 for every core. For a cluster, give `scheduler`.")
     if workers == -1:
-        from psocli.evaluation.pool import cores
+        from psocli.backends.processes.pool import cores
 
         return cores()
     return None if workers == 1 else workers

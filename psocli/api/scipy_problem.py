@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from psocli.engine.ranking import Floats
+from psocli.arrays import Floats
 from psocli.errors import ConfigError
-from psocli.evaluation.returns import BadReturn
+from psocli.objective.returns import BadReturn
 
 Limited = tuple[Callable[..., Any], tuple[Any, ...], Floats, Floats]  # low <= function(x, *args) <= high
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.fields import SWITCH
 from psocli.config.load import load
-from psocli.config.names import fold_key
 from psocli.config.source import Source
+from psocli.config.validation.kinds import SWITCH
+from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError
 from psocli.runner.result import Result
 from psocli.session.resuming import with_stored_seed
 from psocli.session.running import Session
 from psocli.store.folder import RunFolder
-from psocli.views.display import for_display
-from psocli.views.progress import Progress
-from psocli.views.summary import summary
+from psocli.views.progress.factory import for_display
+from psocli.views.progress.plain import Progress
+from psocli.views.results.summary import summary
 
 
 class _Silence(Progress):

@@ -8,14 +8,14 @@ import typer
 from psocli.cli import shared, streams
 from psocli.config.load import load
 from psocli.config.source import Source
-from psocli.config.variations import SEED, Setting, vary
+from psocli.config.variations import SEED, Variant, vary
 from psocli.errors import ConfigError, UserCodeError
 from psocli.runner.result import to_json
 from psocli.session.comparing import Comparison
 from psocli.store.comparison import PLOT, TABLE, TRIALS, ComparisonFolder
-from psocli.views.scoreboard import Scoreboard
-from psocli.views.standings import Standing, table
-from psocli.views.wording import counted
+from psocli.views.formatting import counted
+from psocli.views.progress.comparison import ComparisonProgress
+from psocli.views.results.comparison import VariantSummary, table
 
 EXAMPLE = "pso compare pso.yaml --vary algorithm=swarm,classic --runs 20 --set max_evaluations=2000"
 DEFAULT_RUNS = 10
@@ -79,17 +79,22 @@ def go_on(
     settings = []
     for entry in plan.entries:
         source = shared.override(folder.source(entry), assignments, workers=workers)
-        settings.append(Setting(entry.varied, load(source)))
+        settings.append(Variant(entry.varied, load(source)))
     _carry_out(settings, plan.runs, lambda turn: turn.resume(folder, force=force), as_json=as_json, quiet=quiet)
 
 
 def _carry_out(
-    settings: list[Setting], runs: int, begin: Callable[[Comparison], list[Standing]], *, as_json: bool, quiet: bool
+    settings: list[Variant],
+    runs: int,
+    begin: Callable[[Comparison], list[VariantSummary]],
+    *,
+    as_json: bool,
+    quiet: bool,
 ) -> None:
     display = settings[0].config.options.display
     quiet = quiet or display != "iter"
     streams.make_way_for_user_code()
-    turn = Comparison(settings, runs, Scoreboard(quiet=quiet), streams.guard)
+    turn = Comparison(settings, runs, ComparisonProgress(quiet=quiet), streams.guard)
     streams.offer_resume(lambda: f"pso resume {shlex.quote(str(turn.path))}" if turn.path else None)
     results = begin(turn)
     # The table is the whole point of the command, so `display: off` does not hide it.

@@ -8,7 +8,7 @@ import typer
 
 from psocli.cli import streams
 from psocli.errors import ConfigError, PsoError
-from psocli.views.wording import printable
+from psocli.views.formatting import printable
 
 EXAMPLE = "pso init can && pso run can/pso.yaml"
 STARTER = Path(__file__).with_name("starter")

@@ -15,8 +15,8 @@ def options(
     ] = False,
 ) -> None:
     """List every option with its type, default and meaning."""
-    from psocli.config.reference import as_text
-    from psocli.config.schema import schema
+    from psocli.views.settings.json_schema import schema
+    from psocli.views.settings.reference import as_text
 
     if as_schema:
         streams.emit(json.dumps(schema(), indent=2, allow_nan=False) + "\n")

@@ -1,7 +1,7 @@
 from psocli.cli import shared, streams
 from psocli.store import files
 from psocli.store.folder import find
-from psocli.views.wording import printable
+from psocli.views.formatting import printable
 
 EXAMPLE = "pso report runs/beam"
 REPORT = "report.html"

@@ -14,8 +14,8 @@ from psocli.config.source import Source
 from psocli.errors import ConfigError
 from psocli.runner.result import Result, to_json
 from psocli.session.running import Session
-from psocli.views.display import for_display
-from psocli.views.summary import summary
+from psocli.views.progress.factory import for_display
+from psocli.views.results.summary import summary
 
 INFEASIBLE = 4
 EXPECTATION_MISSED = 5

@@ -4,13 +4,13 @@ from typing import Annotated, Any
 import typer
 
 from psocli.cli import shared, streams
-from psocli.engine.space import Space
+from psocli.engine.core.space import Space
 from psocli.runner.loop import initial_state
 from psocli.runner.result import snapshot, to_json
 from psocli.store import journal
 from psocli.store.folder import FAILURE, RunFolder, find
 from psocli.store.state import RunState
-from psocli.views.wording import counted, duration, figure, label, listing, printable
+from psocli.views.formatting import counted, duration, figure, label, listing, printable
 
 EXAMPLE = "pso status runs/beam --json"
 SWARM = ("positions", "velocities", "personal_bests")

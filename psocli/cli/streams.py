@@ -10,7 +10,7 @@ from typing import Any
 
 from psocli.errors import Interrupted, PsoError
 from psocli.runner import signals
-from psocli.views.wording import printable
+from psocli.views.formatting import printable
 
 _result = 1
 _messages = 2

@@ -9,16 +9,17 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from psocli.config import algorithms, checks, starts
-from psocli.config.inertia import Constant, Inertia
-from psocli.config.names import fold, fold_key
-from psocli.config.options import Options
-from psocli.config.problem import Problem
-from psocli.config.section import Kind, Section
+from psocli.config import start_points
+from psocli.config.formats.text import locate
+from psocli.config.formats.yaml_syntax import MAX_DEPTH
+from psocli.config.formats.yaml_writer import dump
+from psocli.config.settings import algorithms, checks
+from psocli.config.settings.inertia import Constant, Inertia
+from psocli.config.settings.options import Options
+from psocli.config.settings.problem import Problem
 from psocli.config.source import Source
-from psocli.config.syntax import MAX_DEPTH
-from psocli.config.text import locate
-from psocli.config.writer import dump
+from psocli.config.validation.section import Kind, Section
+from psocli.config.validation.spelling import fold, fold_key
 from psocli.errors import ConfigError
 
 PYTHON_OBJECT = "<python>"  # starts the text that stands in the stored config for what YAML cannot hold
@@ -49,8 +50,8 @@ class Config:
         problem = {name: _plain(value) for name, value in self.problem if value not in (None, [], {})}
         options = {name: _plain(value) for name, value in self.options if name not in unused}
         if self.problem.variables:
-            for name in starts.POINTS:
-                options[name] = options[name] and starts.worded(options[name], self.problem)
+            for name in start_points.POINTS:
+                options[name] = options[name] and start_points.worded(options[name], self.problem)
         return {"problem": problem, "options": options}
 
     def to_yaml(self) -> str:
@@ -62,20 +63,30 @@ def load(source: Source) -> Config:
     with source.locating():
         sections = _Sections.spell(source.data)
     with source.locating("problem"):
+        _refuse_misplaced(sections.get("problem"), Options, "It is an option: put it under `options:`.")
         problem = Problem.model_validate(sections.get("problem", {}))
         problem = problem.model_copy(update={"config_dir": _folder(problem, source)})
     with source.locating("options"):
+        advice = "It belongs to the problem: put it under `problem:`, or use --set problem.{key}=..."
+        _refuse_misplaced(sections.get("options"), Problem, advice)
         settings = Options.spell(sections.get("options", {}))
-        tables = {name: settings.pop(name) for name in starts.TABLES if name in settings}
+        tables = {name: settings.pop(name) for name in start_points.TABLES if name in settings}
         given = Options.model_validate({"seed": secrets.randbits(31), **settings})
     with source.locating():
         checks.check_problem(problem, given)
-        read = {name: starts.read(table, problem, name) for name, table in tables.items()}
+        read = {name: start_points.read(table, problem, name) for name, table in tables.items()}
         options = algorithms.resolve(given.model_copy(update={name: read[name].rows or None for name in read}))
         checks.check_options(problem, options)
         for table in read.values():
-            starts.check(table, problem, options)
+            start_points.check(table, problem, options)
     return Config(problem, options, source)
+
+
+def _refuse_misplaced(data: Any, other: type[Section], advice: str) -> None:
+    """For a key of the `other` section."""
+    for key in data if isinstance(data, Mapping) else ():
+        if fold_key(key) in map(fold, other.model_fields):
+            raise ConfigError(f"unknown key. {advice.format(key=key)}", str(key))
 
 
 def _folder(problem: Problem, source: Source) -> str:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from psocli.config.names import fold_key
-from psocli.config.reader import child, dotted, folded, parse
-from psocli.config.section import Faults
-from psocli.config.text import read_text
+from psocli.config.formats.text import read_text
+from psocli.config.formats.yaml_reader import child, dotted, folded, parse
+from psocli.config.validation.section import Faults
+from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError, Key
 
 _ABSENT = object()

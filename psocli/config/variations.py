@@ -7,10 +7,10 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+from psocli.config.formats.yaml_reader import folded, parse
 from psocli.config.load import Config, load
-from psocli.config.names import fold_key
-from psocli.config.reader import folded, parse
 from psocli.config.source import Source
+from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError
 
 FLAG = "--vary"
@@ -23,7 +23,7 @@ _TOKEN = re.compile(r"""(?:^|(?<=[\s,:\[{]))(?:"(?:\\.|[^"\\])*"|'(?:''|[^'])*')
 
 
 @dataclass(frozen=True)
-class Setting:
+class Variant:
     varied: dict[str, str]  # each key and its value, as the user wrote them
     config: Config
 
@@ -51,7 +51,7 @@ def split(values: str) -> list[str]:
     return [values[start + 1 : end].strip() for start, end in itertools.pairwise([*cuts, len(values)])]
 
 
-def vary(source: Source, variations: list[str]) -> list[Setting]:
+def vary(source: Source, variations: list[str]) -> list[Variant]:
     """Every combination, checked; the last key changes fastest. All get the same seed."""
     axes = [_axis(variation) for variation in variations]
     if (count := math.prod(map(len, axes))) > MAX_SETTINGS:
@@ -62,7 +62,7 @@ def vary(source: Source, variations: list[str]) -> list[Setting]:
         for key, text in combination:
             _assign(varied, key, text)
         try:
-            settings.append(Setting(dict(combination), load(varied)))
+            settings.append(Variant(dict(combination), load(varied)))
         except ConfigError as error:
             where = " ".join(f"{key}={text}" for key, text in combination)
             raise ConfigError(f"{error}\nThis is in the setting {where}." if where else str(error)) from None

@@ -1,1 +1,1 @@
-"""The user's code: loading it, calling it on any back end, and what to do when it fails."""
+"""The gateway: it counts evaluations, keeps the budget, and answers from memory what was paid for before."""

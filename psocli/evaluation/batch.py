@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from psocli.engine.ranking import Floats, Indices, everywhere
+from psocli.arrays import Floats, Indices, all_true
 from psocli.errors import UserCodeError
-from psocli.evaluation.jobs import Outcome, Task
-from psocli.evaluation.returns import uneven
+from psocli.objective.jobs import Outcome, Task
+from psocli.objective.returns import uneven
 
 Rows = slice | Indices
 Part = range | list[int]  # the rows of one job, ascending
@@ -29,7 +29,7 @@ class Batch:
         self.ids = np.zeros(count, int)
         self.answered = np.zeros(count, bool)
         self.errors: dict[int, str] = {}
-        self.twins: dict[int, int] = {}  # rows that repeat an earlier row's point
+        self.duplicates: dict[int, int] = {}  # rows that repeat an earlier row's point
         self._allocate()
 
     def _allocate(self) -> None:
@@ -55,7 +55,7 @@ class Batch:
 
     @property
     def complete(self) -> bool:
-        return everywhere(self.answered)
+        return all_true(self.answered)
 
     def _learn(self, widths: tuple[int, int], outcome: Outcome) -> bool:
         if not np.isfinite(outcome.f).any():
@@ -66,8 +66,8 @@ class Batch:
         self._allocate()
         return True
 
-    def copy_twins(self) -> None:
-        for row, first in self.twins.items():
+    def copy_duplicates(self) -> None:
+        for row, first in self.duplicates.items():
             for values in (self.f, self.c, self.ceq, self.ids, self.answered):
                 values[row] = values[first]
             if first in self.errors:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from psocli.arrays import Indices
+from psocli.backends.base import Backend, Serial
 from psocli.config.load import Config
-from psocli.engine.ranking import Indices
 from psocli.errors import UserCodeError
-from psocli.evaluation.backends import Serial
 from psocli.evaluation.batch import Batch, Part, index
-from psocli.evaluation.jobs import Backend, Job, Outcome
-from psocli.evaluation.memory import Memory
+from psocli.evaluation.records import Memory
+from psocli.objective.jobs import Job, Outcome
 
 SHOWN_FAILURES = 3
 GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a kill
@@ -92,7 +92,7 @@ class Dispatcher:
             return [range(row, row + 1) for row in rows.tolist()]
         runs: list[Part] = [range(len(rows))]
         if len(rows) < len(batch.x):
-            breaks = [] if self.memory.by_point else (np.flatnonzero(np.diff(rows) > 1) + 1).tolist()
+            breaks = (np.flatnonzero(np.diff(rows) > 1) + 1).tolist() if self.memory.needs_consecutive_rows else []
             runs = [run.tolist() for run in np.split(rows, breaks)]
         if constraints:
             return [run[start : start + self._group] for run in runs for start in range(0, len(run), self._group)]

@@ -1,42 +1,26 @@
 """The one way to the user's functions. It alone counts, keeps the budget and keeps the best point."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from math import inf, isfinite
-from typing import NamedTuple
 
 import numpy as np
 
-from psocli.engine.ranking import LAST, Floats, Indices, Point, Scores, better, everywhere, rank, violation
-from psocli.engine.space import Space
+from psocli.arrays import Floats, Indices, all_true
+from psocli.backends.workdirs import WorkdirBackend
+from psocli.engine.core.points import Scores
+from psocli.engine.core.ranking import WORST, better, rank, violation
+from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Batch, Rows
 from psocli.evaluation.dispatch import Dispatcher
-from psocli.evaluation.folders import WithFolders
-from psocli.evaluation.jobs import Task
+from psocli.evaluation.records import Evaluations, Tally
+from psocli.objective.jobs import Task
 
 EVERY = slice(None)
 MAX_RECENT = 2**20  # numbers in the points whose nonlcon is remembered within a step
 
 
-class OutOfBudget(BaseException):
+class StopStep(BaseException):
     """Ends a step. Not an `Exception`, so that it passes through any solver."""
-
-
-@dataclass
-class Tally:
-    funccount: int = 0
-    failures: int = 0  # evaluations that gave no finite number
-    best: Point | None = None
-    best_id: int = 0  # 0 if the best point was spared its evaluation
-    typical_c: Floats | None = None  # the median size of each inequality in the first population
-
-
-class Evaluations(NamedTuple):
-    """Evaluations that were just counted: `rows` of `batch`. The violations are the whole batch's."""
-
-    batch: Batch
-    rows: Indices
-    violations: Floats
 
 
 class Gateway:
@@ -55,8 +39,13 @@ class Gateway:
         self._sign = dispatcher.problem.sign
         self._options = dispatcher.options
         self._widths: dict[Task, tuple[int, int]] = {}
-        self._folders = dispatcher.backend if isinstance(dispatcher.backend, WithFolders) else None
+        self._folders = dispatcher.backend if isinstance(dispatcher.backend, WorkdirBackend) else None
         self._sum, self._count = 0.0, 0
+        self._recent: dict[bytes, tuple[Floats, Floats]] = {}  # nonlcon's answers within this step
+
+    def begin(self, step: int) -> None:
+        self.dispatcher.memory.begin(step)
+        self._recent.clear()
 
     def take_mean(self) -> float:
         """The mean of the finite values counted since the last call."""
@@ -71,13 +60,13 @@ class Gateway:
     def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
         space, tolerance, count = self.space, self._options.tol_con, len(positions)
         x, inside = space.decode(positions), self._inside(positions)
-        rows, spared = inside, None
+        rows, skipped = inside, None
         apart = space.has_nonlcon and (feasible_only or self._options.vectorized)
         if space.constrained:
             c, ceq = self._constraints(x, inside, nonlcon=apart)
             if feasible_only:
-                spared = _scattered(violation(c, ceq)[inside] > tolerance, inside, count, False)
-                rows = np.arange(count)[inside][~spared[inside]]
+                skipped = _scattered(violation(c, ceq)[inside] > tolerance, inside, count, False)
+                rows = np.arange(count)[inside][~skipped[inside]]
 
         batch, fresh = self._ask("both" if space.has_nonlcon and not apart else "fitness", x[rows])
         f = _scattered(batch.f if self._sign > 0 else -batch.f, rows, count, np.nan)
@@ -85,17 +74,17 @@ class Gateway:
         if space.constrained:
             own_c, own_ceq = np.concatenate([c, own_c], axis=1), np.concatenate([ceq, own_ceq], axis=1)
         violations = violation(own_c, own_ceq)
-        scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, spared))
+        scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, skipped))
         if own_c.shape[1] and self.tally.typical_c is None:
             self.tally.typical_c = _typical(own_c[inside][np.isfinite(f[inside]) | (violations[inside] > tolerance)])
         self._count_in(batch, fresh, scores, rows)
         if not batch.complete:
-            raise OutOfBudget
+            raise StopStep
         return scores
 
     def _inside(self, positions: Floats) -> Rows:
         within = self.space.within(positions)
-        return EVERY if everywhere(within) else np.flatnonzero(within.all(axis=1))
+        return EVERY if all_true(within) else np.flatnonzero(within.all(axis=1))
 
     def _constraints(self, x: Floats, inside: Rows, *, nonlcon: bool) -> tuple[Floats, Floats]:
         c, ceq = self.space.linear_constraints(x)
@@ -106,7 +95,7 @@ class Gateway:
 
     def _nonlcon(self, x: Floats) -> tuple[Floats, Floats]:
         """A boundary method asks about a point before the point is scored: the second time is free."""
-        recent = self.dispatcher.memory.recent
+        recent = self._recent
         if len(recent) * x.shape[1] > MAX_RECENT:
             recent.clear()
         keys = [row.tobytes() for row in x]
@@ -114,7 +103,7 @@ class Gateway:
         if new or not keys:
             batch, _ = self._ask("constraints", x[new])
             if not batch.complete:
-                raise OutOfBudget
+                raise StopStep
             if batch.errors and "constraints" not in self._widths:  # nonlcon has never answered
                 return np.full((len(x), 1), np.nan), np.empty((len(x), 0))
             recent.update(zip((keys[row] for row in new), zip(batch.c, batch.ceq, strict=True), strict=True))
@@ -128,34 +117,35 @@ class Gateway:
         Where the budget ends within the batch, the first rows are answered and the rest are not.
         """
         batch = Batch(task, x, self._widths)
-        funccount, memory = self.tally.funccount, self.dispatcher.memory
-        fresh = np.arange(len(x))
-        recalled = len(x) > 0 and memory.recall(batch)
-        if recalled:
-            uncounted = ~batch.answered | (batch.ids > funccount)
-            uncounted[list(batch.twins)] = False
-            fresh = fresh[uncounted]
+        recalled = len(x) > 0 and self.dispatcher.memory.recall(batch)
+        fresh = self._uncounted(batch) if recalled else np.arange(len(x))
         if task != "constraints":
-            if len(fresh) > self.limit - funccount:
-                left = max(0, int(self.limit - funccount))
-                batch.answered[fresh[left:]] = False
-                fresh = fresh[:left]
-            batch.ids[fresh if recalled else slice(len(fresh))] = np.arange(funccount + 1, funccount + 1 + len(fresh))
-            if memory.by_point and batch.answered.any():
-                renumbered = memory.renumber(batch, fresh[batch.answered[fresh]])
-                if self._folders:
-                    self._folders.remove(renumbered)  # what lies under these ids belongs to other points
+            fresh = self._within_budget(batch, fresh)
+            self._number(batch, fresh, recalled=recalled)
         missing = fresh[~batch.answered[fresh]] if recalled else fresh
         if len(missing):
             self.dispatcher.answer(batch, missing, lambda: self._overdue() and self._has_result(batch))
-        if not batch.complete:
-            gaps = np.flatnonzero(~batch.answered[fresh])
-            if len(gaps):  # answers beyond a gap wait in the journal
-                batch.answered[fresh[gaps[0] :]] = False
-                fresh = fresh[: gaps[0]]
-            batch.copy_twins()
-            batch.f[~batch.answered] = np.nan
-        return batch, fresh
+        return batch, fresh if batch.complete else _up_to_first_gap(batch, fresh)
+
+    def _uncounted(self, batch: Batch) -> Indices:
+        uncounted = ~batch.answered | (batch.ids > self.tally.funccount)
+        uncounted[list(batch.duplicates)] = False
+        return np.flatnonzero(uncounted)
+
+    def _within_budget(self, batch: Batch, fresh: Indices) -> Indices:
+        if len(fresh) <= self.limit - self.tally.funccount:
+            return fresh
+        left = max(0, int(self.limit - self.tally.funccount))
+        batch.answered[fresh[left:]] = False
+        return fresh[:left]
+
+    def _number(self, batch: Batch, fresh: Indices, *, recalled: bool) -> None:
+        first = self.tally.funccount + 1
+        batch.ids[fresh if recalled else slice(len(fresh))] = np.arange(first, first + len(fresh))
+        if recalled:
+            renumbered = self.dispatcher.memory.renumber(batch, fresh[batch.answered[fresh]])
+            if self._folders:
+                self._folders.remove(renumbered)  # what lies under these ids belongs to other points
 
     def _has_result(self, batch: Batch) -> bool:
         """However short the time, the run is to have one point to report."""
@@ -172,7 +162,7 @@ class Gateway:
         tally.failures += len(fresh) - len(values)
         if len(scores.ranks):
             row = int(scores.ranks.argmin())
-            if better(scores.ranks.item(row), tally.best.rank if tally.best else LAST):
+            if better(scores.ranks.item(row), tally.best.rank if tally.best else WORST):
                 tally.best = scores.point(row)
                 tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
         if len(fresh):
@@ -181,6 +171,16 @@ class Gateway:
         if self._folders and not self._folders.keep:
             succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
             self._folders.remove((succeeded | {former_best}) - {tally.best_id, 0})
+
+
+def _up_to_first_gap(batch: Batch, fresh: Indices) -> Indices:
+    """The rows of an unfinished batch that can be counted. Answers beyond a gap wait in the journal."""
+    if len(gaps := np.flatnonzero(~batch.answered[fresh])):
+        batch.answered[fresh[gaps[0] :]] = False
+        fresh = fresh[: gaps[0]]
+    batch.copy_duplicates()
+    batch.f[~batch.answered] = np.nan
+    return fresh
 
 
 def _typical(c: Floats) -> Floats | None:

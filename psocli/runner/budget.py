@@ -2,8 +2,8 @@
 
 from math import inf
 
-from psocli.config.options import Options
-from psocli.engine.context import Outlook
+from psocli.config.settings.options import Options
+from psocli.engine.core.context import BudgetSnapshot
 from psocli.store.state import RunState
 
 
@@ -14,7 +14,7 @@ def search_limit(options: Options, size: int) -> float:
     return options.max_evaluations - min(options.max_evaluations // 5, 100 * (size + 1))
 
 
-def outlook(state: RunState, options: Options, limit: float, size: int) -> Outlook:
+def outlook(state: RunState, options: Options, limit: float, size: int) -> BudgetSnapshot:
     """It reads the clock only through the checkpoint, and only if time is the one budget."""
     generation, funccount, generations = max(state.generation, 0), state.tally.funccount, options.generations
     if generations < inf or limit < inf:
@@ -23,4 +23,4 @@ def outlook(state: RunState, options: Options, limit: float, size: int) -> Outlo
     else:
         fraction = state.seconds / options.time_limit
         left = funccount * (1 / fraction - 1) if fraction else inf
-    return Outlook(generation, funccount, min(fraction, 1.0), left, state.tally.best)
+    return BudgetSnapshot(generation, funccount, min(fraction, 1.0), left, state.tally.best)

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from psocli.arrays import Floats
 from psocli.config.load import Config
-from psocli.config.options import LOCAL_METHODS
-from psocli.engine.hybrid import Solver
-from psocli.engine.ranking import Floats
-from psocli.engine.space import Space
+from psocli.config.settings.options import LOCAL_METHODS
+from psocli.engine.core.space import Space
+from psocli.engine.local.hybrid import Solver
 from psocli.errors import PsoError, UserCodeError
-from psocli.evaluation.loader import keywords, load_function, users_turn, with_args
+from psocli.objective.importing import user_code_errors
+from psocli.objective.loader import keywords, load_function, with_args
 from psocli.runner.result import snapshot
 from psocli.store import files
 from psocli.store.state import RunState
@@ -79,7 +80,7 @@ class Callbacks:
         for function in self.functions:
             name = getattr(function.func, "__name__", "plot")
             view = State(phase=state.phase, run_dir=folder, **copy.deepcopy(seen))
-            with users_turn(f"{name}(options, state, {flag!r})"), np.errstate(**self._errors):
+            with user_code_errors(f"{name}(options, state, {flag!r})"), np.errstate(**self._errors):
                 returned = function(self._settings, view, flag)
             stop = stop or bool(view.stop_flag or getattr(returned, "stop_flag", False))
             if hasattr(returned, "savefig"):
@@ -93,7 +94,7 @@ class Callbacks:
     def _save_figures(self, folder: Path) -> None:
         while self._figures:
             name, figure = self._figures.popitem()
-            with users_turn(f"Drawing the figure of {name}"):
+            with user_code_errors(f"Drawing the figure of {name}"):
                 figure.savefig(image := io.BytesIO(), format="png")
             files.replace(folder / f"{name}.png", image.getvalue())
 
@@ -104,7 +105,7 @@ def _solver(function: Callable[..., Any]) -> Solver:
     def solve(fun: Callable[[Floats], float], x0: Floats, **offered: Any) -> Floats | None:
         taken = {name: value for name, value in offered.items() if names is None or name in names}
         try:
-            with users_turn("hybrid_fcn"):
+            with user_code_errors("hybrid_fcn"):
                 found = function(fun, x0, **taken)
         except UserCodeError as error:
             cause = error.__cause__  # the fitness or the journal may have failed, and not the solver

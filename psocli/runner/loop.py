@@ -7,25 +7,27 @@ from typing import Protocol
 
 import numpy as np
 
+from psocli.backends.base import Backend
 from psocli.config.load import Config
-from psocli.engine import hybrid, search
-from psocli.engine.context import Context, Outlook
-from psocli.engine.space import Space
-from psocli.engine.state import Search
+from psocli.engine import step
+from psocli.engine.core.context import BudgetSnapshot, Context
+from psocli.engine.core.space import Space
+from psocli.engine.core.state import SearchState
+from psocli.engine.local import hybrid
 from psocli.errors import UserCodeError
+from psocli.evaluation.cache import PointCache
 from psocli.evaluation.dispatch import Dispatcher
-from psocli.evaluation.gateway import Gateway, OutOfBudget
-from psocli.evaluation.jobs import Backend
-from psocli.evaluation.memory import Memory
+from psocli.evaluation.gateway import Gateway, StopStep
+from psocli.evaluation.replay import StepReplay
 from psocli.runner import budget, signals, stopping
 from psocli.runner.callbacks import Callbacks
 from psocli.runner.stopping import Stop
-from psocli.store.logs import Row
+from psocli.store.logs import HistoryRow
 from psocli.store.recorder import Recorder
 from psocli.store.state import RunState
 
-HOPELESS_ERRORS = 50  # failures without one number, after which the run gives up
-HOPELESS_VALUES = 200  # likewise for NaN, which more often marks only a part of the space
+MAX_INITIAL_ERRORS = 50  # failures without one number, after which the run gives up
+MAX_INITIAL_NONFINITE = 200  # likewise for NaN, which more often marks only a part of the space
 POLISH_STEPS = 1 << 36  # hybrid_fcn's steps are numbered from here, apart from those of the search
 # Freeing one untouched block of this size teaches glibc to keep such memory. It would otherwise give a large
 # swarm's arrays back to the system in every generation, and fault them in again.
@@ -34,7 +36,7 @@ ASKED_TO_STOP = Stop.OUTPUT_FUNCTION.name
 
 
 class Watcher(Protocol):
-    def generation(self, row: Row) -> None: ...
+    def generation(self, row: HistoryRow) -> None: ...
 
     def notice(self, text: str) -> None: ...
 
@@ -53,7 +55,7 @@ class Clock:
 
 
 def initial_state(config: Config) -> RunState:
-    return RunState(Search(), dict(np.random.PCG64(config.options.seed).state))
+    return RunState(SearchState(), dict(np.random.PCG64(config.options.seed).state))
 
 
 class Runner:
@@ -74,16 +76,15 @@ class Runner:
         self.recorder, self.folder = recorder, folder
         self.space = Space(config.problem, config.options)
         self.rng = np.random.Generator(np.random.PCG64(0))
+        kind = PointCache if self.space.discrete else StepReplay
+        memory = kind(recorder.journal.take_records(), recorder.journal.append) if recorder else kind()
         if recorder:
             recorder.keeps_journal = self.space.discrete
-            self.memory = Memory(self.space.discrete, recorder.journal.take_records(), recorder.journal.append)
-        else:
-            self.memory = Memory(self.space.discrete)
         clock.set(max(state.seconds, recorder.journal.seconds if recorder else 0))
-        self.dispatcher = Dispatcher(config, backend, self.memory, watcher.notice)
+        self.dispatcher = Dispatcher(config, backend, memory, watcher.notice)
         listeners = [recorder.evaluated] if recorder else []
         self.gateway = Gateway(self.space, self.dispatcher, state.tally, self._overdue, listeners)
-        self._points = self.space.count
+        self._points = self.space.cardinality
         self._recorded = self._inherited = state.tally.funccount
         self._recorded_best = state.tally.best
         self._greeted = False
@@ -95,7 +96,7 @@ class Runner:
         np.empty(HEAP_HINT, np.uint8)
         with np.errstate(all="ignore"):  # an unstable swarm may overflow; such points are never evaluated
             if state.generation >= 0 and self.callbacks.functions:
-                self._greet_again()
+                self._resume_callbacks()
             if state.stop is None:
                 self._search()
             if state.fruitless:
@@ -107,13 +108,13 @@ class Runner:
 
     def _search(self) -> None:
         state = self.state
-        self.gateway.limit = budget.search_limit(self.options, self.space.size)
+        self.gateway.limit = budget.search_limit(self.options, self.space.n_free)
         while not self._stopped():
             state.outlook = state.outlook or self._outlook()
-            self.memory.begin(state.step)
+            self.gateway.begin(state.step)
             try:
-                after = search.step(state.search, self._context(state.outlook))
-            except OutOfBudget:
+                after = step.step(state.search, self._context(state.outlook))
+            except StopStep:
                 self._cut_short(state.search.phase if state.phase == hybrid.PHASE else state.phase)
                 return
             moved = after.swarm is not state.search.swarm
@@ -129,21 +130,21 @@ class Runner:
             return
         self.gateway.limit = self.options.max_evaluations
         state.polish = state.polish or self._outlook()
-        self.memory.begin(POLISH_STEPS + state.polish.funccount)
+        self.gateway.begin(POLISH_STEPS + state.polish.funccount)
         try:
             if state.polish.best and not self._stopped():
                 hybrid.polish(self._context(state.polish), state.polish.best, solver)
-                self._tick(hybrid.PHASE)
+                self._within_step(hybrid.PHASE)
                 state.polished = state.tally.funccount
-        except OutOfBudget:
+        except StopStep:
             self._cut_short(hybrid.PHASE)
         state.polish = None
 
-    def _context(self, outlook: Outlook) -> Context:
-        return Context(self.space, self.options, self.rng, self.gateway, outlook, self._tick)
+    def _context(self, outlook: BudgetSnapshot) -> Context:
+        return Context(self.space, self.options, self.rng, self.gateway, outlook, self._within_step)
 
-    def _outlook(self) -> Outlook:
-        return budget.outlook(self.state, self.options, self.gateway.limit, self.space.size)
+    def _outlook(self) -> BudgetSnapshot:
+        return budget.outlook(self.state, self.options, self.gateway.limit, self.space.n_free)
 
     def _overdue(self) -> bool:
         signals.check()
@@ -166,12 +167,12 @@ class Runner:
         tally = self.state.tally
         return tally.funccount > self._recorded or tally.best is not self._recorded_best
 
-    def _tick(self, phase: str) -> None:
+    def _within_step(self, phase: str) -> None:
         """A generation within a step. A replay passes those that are on record without counting anything."""
         if self._unrecorded():
             self._end_generation(phase)
             if self._stopped():
-                raise OutOfBudget
+                raise StopStep
         self.state.phase = phase
 
     def _cut_short(self, phase: str) -> None:
@@ -192,22 +193,24 @@ class Runner:
         state.unseen = bool(self.callbacks.functions)
         stopping.mark(state, self.options)
         best, violation = (tally.best.f, tally.best.violation) if tally.best else (math.nan, math.nan)
-        row = Row(state.generation, phase, tally.funccount, sign * best, sign * state.mean, violation, state.seconds)
+        row = HistoryRow(
+            state.generation, phase, tally.funccount, sign * best, sign * state.mean, violation, state.seconds
+        )
         self._save(row)
         self.watcher.generation(row)
         if state.unseen:
             self._call_back()
         if state.fruitless and (
-            self.dispatcher.skipped >= HOPELESS_ERRORS or tally.funccount - self._inherited >= HOPELESS_VALUES
+            self.dispatcher.skipped >= MAX_INITIAL_ERRORS or tally.funccount - self._inherited >= MAX_INITIAL_NONFINITE
         ):
             raise self._no_number()
 
-    def _save(self, row: Row | None = None) -> None:
+    def _save(self, row: HistoryRow | None = None) -> None:
         if self.recorder:
             with signals.Deferral():
                 self.recorder.save(self.state, row)
 
-    def _greet_again(self) -> None:
+    def _resume_callbacks(self) -> None:
         """Each process begins with `init`. A generation that the last one died before showing follows it."""
         owed = self.state.unseen and self.state.generation > self.options.initial_generation
         self._call_back(owed=owed)

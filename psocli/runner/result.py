@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from psocli.config.load import Config
-from psocli.config.problem import Problem
-from psocli.engine.space import Space
+from psocli.config.settings.problem import Problem
+from psocli.engine.core import ranking
+from psocli.engine.core.space import Space
 from psocli.runner.stopping import Stop
 from psocli.store.state import RunState
 
@@ -42,9 +43,9 @@ def snapshot(problem: Problem, space: Space, state: RunState) -> dict[str, Any]:
         "x": problem.present(space.decode(best.position[None])[0]) if best else None,
         "fval": problem.sign * best.f if best and math.isfinite(best.f) else None,
         "positions": space.decode(swarm.positions) if swarm else nobody,
-        "velocities": space.widen(swarm.velocities) if swarm else nobody,
+        "velocities": space.pad_fixed(swarm.velocities) if swarm else nobody,
         "personal_bests": space.decode(swarm.personal_bests) if swarm else nobody,
-        "scores": problem.sign * swarm.ranks.imag if swarm else np.empty(0),
+        "scores": problem.sign * ranking.objective(swarm.ranks) if swarm else np.empty(0),
     }
 
 

@@ -1,7 +1,7 @@
 """Stopping at a signal, at once but never in the middle of a checkpoint.
 
 Python runs a handler between bytecodes, which do not come while the fitness is inside compiled code. A thread
-then ends the process, and if even that cannot run, `guard.py` does. All finished work is on disk already.
+then ends the process, and if even that cannot run, `watchdog.py` does. All finished work is on disk already.
 """
 
 import os
@@ -76,7 +76,7 @@ def post_guard(advice: str, messages: int) -> None:
     global _guard
     if not _handled or _guard:
         return
-    script = Path(__file__).with_name("guard.py")
+    script = Path(__file__).with_name("watchdog.py")
     arguments = (script, os.getpid(), 2 * GRACE_SECONDS, advice, *map(int, _handled))
     reader, writer = os.pipe()
     with suppress(OSError):  # a limit on processes is no reason to refuse the run

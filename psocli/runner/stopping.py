@@ -5,9 +5,11 @@ from math import inf
 
 import numpy as np
 
+from psocli.arrays import Floats
 from psocli.config.load import Config
-from psocli.config.options import Options
-from psocli.engine.ranking import LAST, Floats, gain
+from psocli.config.settings.options import Options
+from psocli.engine.core import ranking
+from psocli.engine.core.ranking import WORST, gain
 from psocli.store.state import RunState
 
 IDLE_STEPS = 1000
@@ -78,9 +80,11 @@ def search_stop(state: RunState, config: Config, budget: float, points: float) -
 
 def mark(state: RunState, options: Options) -> None:
     """Keeps `state.marks` such that the first is the earliest moment whose best is within tol_fun of today's."""
-    rank, marks = state.tally.best.rank if state.tally.best else LAST, state.marks
+    rank, marks = state.tally.best.rank if state.tally.best else WORST, state.marks
     if not len(marks) or _rank(marks, -1) != rank:
-        state.marks = np.array([[state.generation, state.seconds, rank.real, rank.imag]])
+        state.marks = np.array(
+            [[state.generation, state.seconds, ranking.infeasibility(rank), ranking.objective(rank)]]
+        )
         if options.stall_gen_limit < inf or options.stall_time_limit < inf:
             state.marks = narrowed(np.concatenate([marks, state.marks]), options.tol_fun)
 
@@ -93,4 +97,4 @@ def narrowed(marks: Floats, tolerance: float) -> Floats:
 
 
 def _rank(marks: Floats, row: int) -> complex:
-    return complex(marks.item(row, 2), marks.item(row, 3))
+    return ranking.pack(marks.item(row, 2), marks.item(row, 3))

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from psocli.config.load import Config
-from psocli.engine.search import unscored
-from psocli.engine.state import Search
+from psocli.engine.core.state import SearchState
+from psocli.engine.step import unscored
 from psocli.errors import ConfigError
-from psocli.evaluation.fingerprint import fingerprint
+from psocli.objective.fingerprint import fingerprint
 from psocli.runner.budget import search_limit
 from psocli.runner.stopping import LIMITS, STALL_LIMITS, Stop, narrowed
 from psocli.store.folder import Manifest
@@ -101,7 +101,7 @@ class Changes:
 
     def apply(self, state: RunState, config: Config) -> None:
         if self.void_values:
-            state.search = unscored(state.search.swarm, state.tally.best) if state.search.swarm else Search()
+            state.search = unscored(state.search.swarm, state.tally.best) if state.search.swarm else SearchState()
             state.tally.best, state.tally.typical_c, state.outlook = None, None, None
             state.stale, state.marks = state.tally.funccount, state.marks[:0]
         if self.reopen or self.reopen_search(state):

@@ -6,25 +6,25 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from psocli.backends.reuse import BackendCache
 from psocli.config.load import Config, load
-from psocli.config.variations import Setting
+from psocli.config.variations import Variant
 from psocli.errors import ConfigError, PsoError, UserCodeError
-from psocli.evaluation.fingerprint import fingerprint
+from psocli.objective.fingerprint import fingerprint
 from psocli.runner import signals
 from psocli.runner.callbacks import BUILT_IN_PLOTS
 from psocli.session.changes import Changes
-from psocli.session.lending import Lender
 from psocli.session.running import Session
 from psocli.session.user_code import UserCode
 from psocli.store import files, lock
 from psocli.store.comparison import PLOT, TABLE, TRIALS, ComparisonFolder, Plan, Trial, read_trial
 from psocli.store.folder import RUNS, RunFolder, create_numbered
-from psocli.views import standings
-from psocli.views.scoreboard import Scoreboard
-from psocli.views.standings import Standing
+from psocli.views.progress.comparison import ComparisonProgress
+from psocli.views.results import comparison
+from psocli.views.results.comparison import VariantSummary
 
 SHORT_SECONDS = 1.0  # after a run as short as this, the next one of its setting is not synced to the disk
-HOPELESS_RUNS = 3  # failed ones, before any has finished
+MAX_INITIAL_FAILED_RUNS = 3  # failed ones, before any has finished
 RAISABLE = ("generations", "max_evaluations", "time_limit")
 # Options that do not change the result of a run that has finished.
 FREE = (
@@ -37,16 +37,20 @@ class Comparison:
     """One process's turn at a comparison. Paths are made absolute first: the user's code may change directory."""
 
     def __init__(
-        self, settings: list[Setting], runs: int, board: Scoreboard, on_folder: Callable[[], None] = lambda: None
+        self,
+        settings: list[Variant],
+        runs: int,
+        board: ComparisonProgress,
+        on_folder: Callable[[], None] = lambda: None,
     ) -> None:
         """`on_folder` is called once `path` is known, before the first evaluation."""
         self.settings, self.runs, self.board, self._on_folder = settings, runs, board, on_folder
         self.path: Path | None = None  # the folder as it is best typed, as soon as there is something to resume
         self._first_seed = settings[0].config.options.seed or 0
         self._home = Path.cwd()
-        self._workers = Lender()
+        self._workers = BackendCache()
 
-    def start(self, out: Path | None) -> list[Standing]:
+    def start(self, out: Path | None) -> list[VariantSummary]:
         """In `out`, by default under runs/. Bad input in any setting is refused before anything is written."""
         source = self.settings[0].config.source.path
         with files.explaining(out or RUNS):
@@ -60,7 +64,7 @@ class Comparison:
                 _refuse_taken(path, locked=True)  # another process may have been quicker
                 return self._carry_out(ComparisonFolder(path))
 
-    def resume(self, folder: ComparisonFolder, *, force: bool) -> list[Standing]:
+    def resume(self, folder: ComparisonFolder, *, force: bool) -> list[VariantSummary]:
         folder = ComparisonFolder(self._home / folder.path)
         with files.explaining(folder.path), closing(lock.Lock(folder.path)):
             plan = folder.plan()
@@ -103,13 +107,13 @@ class Comparison:
                         f"{new!s:.80}. {advice}"
                     )
 
-    def _carry_out(self, folder: ComparisonFolder) -> list[Standing]:
+    def _carry_out(self, folder: ComparisonFolder) -> list[VariantSummary]:
         with signals.Deferral():
             sources = [fingerprint(setting.config.problem) for setting in self.settings]
             plan = folder.describe(self.settings, sources, self.runs)
             self.path = self._as_typed(folder.path)
         self._on_folder()
-        results = [Standing(setting, []) for setting in self.settings]
+        results = [VariantSummary(setting, []) for setting in self.settings]
         seeds = range(self._first_seed, self._first_seed + self.runs)
         hopeless = 0.0
         with self.board.watching(len(results), seeds, self.path), closing(self._workers):
@@ -119,15 +123,15 @@ class Comparison:
                     retried = run.holds_run
                     standing.trials.append(trial := self._trial(standing, run, seed))
                     hopeless += -math.inf if trial.status != "failed" else not retried
-                    if hopeless >= HOPELESS_RUNS:
-                        raise UserCodeError(f"{HOPELESS_RUNS} runs have failed, and none has finished.")
+                    if hopeless >= MAX_INITIAL_FAILED_RUNS:
+                        raise UserCodeError(f"{MAX_INITIAL_FAILED_RUNS} runs have failed, and none has finished.")
         self._conclude(folder, plan, results)
         return results
 
     def _as_typed(self, path: Path) -> Path:
         return path.relative_to(self._home) if path.is_relative_to(self._home) else path
 
-    def _trial(self, standing: Standing, run: RunFolder, seed: int) -> Trial:
+    def _trial(self, standing: VariantSummary, run: RunFolder, seed: int) -> Trial:
         config = _for_one_run(standing.setting.config, seed)
         trial = read_trial(run, config)
         if trial and not _extended(run, config):
@@ -135,7 +139,7 @@ class Comparison:
             return trial
         short = bool(standing.trials) and standing.trials[-1].seconds < SHORT_SECONDS
         session = Session(config, self.board)
-        session.open_backend = self._workers.lend
+        session.open_backend = self._workers.open
         with self.board.running(standing.setting.label, seed), files.unsynced(2 * SHORT_SECONDS if short else 0):
             try:
                 if run.holds_run:
@@ -154,12 +158,12 @@ class Comparison:
             return trial
         raise PsoError(f"The result of {run.path} cannot be read. Delete that folder to repeat the run.")
 
-    def _conclude(self, folder: ComparisonFolder, plan: Plan, results: list[Standing]) -> None:
-        files.replace(folder.path / TABLE, standings.summary_csv(results).encode(errors="replace"))
-        files.replace(folder.path / TRIALS, standings.trials_csv(results, folder.path).encode(errors="replace"))
-        from psocli.views.charts import comparison
+    def _conclude(self, folder: ComparisonFolder, plan: Plan, results: list[VariantSummary]) -> None:
+        files.replace(folder.path / TABLE, comparison.summary_csv(results).encode(errors="replace"))
+        files.replace(folder.path / TRIALS, comparison.trials_csv(results, folder.path).encode(errors="replace"))
+        from psocli.views.charts.comparison import png
 
-        files.replace(folder.path / PLOT, comparison.png(results))
+        files.replace(folder.path / PLOT, png(results))
         folder.write(replace(plan, finished=not any(standing.count("failed") for standing in results)))
 
 

@@ -3,8 +3,8 @@
 import shlex
 from pathlib import Path
 
-from psocli.config.algorithms import DEFAULTS
 from psocli.config.load import Config, load
+from psocli.config.settings.algorithms import DEFAULTS
 from psocli.config.source import Source
 from psocli.session.changes import origin
 from psocli.store.folder import RunFolder

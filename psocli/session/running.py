@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from psocli.config.algorithms import stability_warnings
+from psocli.backends.factory import open_backend
 from psocli.config.load import Config
-from psocli.engine.context import Outlook
-from psocli.engine.space import Space
-from psocli.evaluation.backends import open_backend
-from psocli.evaluation.fingerprint import fingerprint
+from psocli.config.settings.algorithms import stability_warnings
+from psocli.engine.core.context import BudgetSnapshot
+from psocli.engine.core.space import Space
+from psocli.objective.fingerprint import fingerprint
 from psocli.runner import budget, signals
 from psocli.runner.loop import Clock, Runner, initial_state
 from psocli.runner.result import Result, to_json
@@ -21,7 +21,7 @@ from psocli.store.folder import CONFIG, FAILURE, RUNS, RunFolder, create_numbere
 from psocli.store.recorder import Recorder
 from psocli.store.state import RunState
 from psocli.views.plots import BuiltInPlots
-from psocli.views.progress import Progress
+from psocli.views.progress.plain import Progress
 
 READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 
@@ -180,8 +180,8 @@ class Session:
         return result
 
 
-def _former_outlook(folder: RunFolder, state: RunState) -> Outlook:
+def _former_outlook(folder: RunFolder, state: RunState) -> BudgetSnapshot:
     """A half-finished step ends under the budget that it began with, so that it asks for the same points."""
     former = folder.config()
-    size = Space(former.problem, former.options).size
+    size = Space(former.problem, former.options).n_free
     return budget.outlook(state, former.options, budget.search_limit(former.options, size), size)

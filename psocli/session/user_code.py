@@ -1,10 +1,10 @@
 """Everything of the user's that a run will call, imported and checked before the run begins."""
 
+from psocli.backends.factory import check_backend
 from psocli.config.load import Config
-from psocli.config.names import suggest
+from psocli.config.validation.spelling import suggest
 from psocli.errors import ConfigError
-from psocli.evaluation.backends import check_backend
-from psocli.evaluation.loader import keywords, load_objective
+from psocli.objective.loader import keywords, load_objective
 from psocli.runner.callbacks import Callbacks
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from xxhash import xxh3_64, xxh3_64_intdigest
 
-from psocli.engine.state import LAYOUT, Private
+from psocli.engine.core.state import LAYOUT, MethodState
 from psocli.errors import PsoError
 from psocli.store import files
 from psocli.store.codec import Encoder, decode
@@ -112,7 +112,7 @@ def _read(data: bytes, folder: Path) -> tuple[int, RunState]:
     state.check()
     with suppress(ValueError, TypeError, KeyError):  # every method can go on without it
         if private["layout"] == LAYOUT:
-            state.search.private = decode(Private, private, arrays)
+            state.search.private = decode(MethodState, private, arrays)
     return sequence, state
 
 

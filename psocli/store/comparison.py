@@ -12,15 +12,17 @@ from pathlib import Path
 
 import numpy as np
 
+from psocli.arrays import Floats
 from psocli.config.load import Config
 from psocli.config.source import Source
-from psocli.config.variations import Setting
-from psocli.engine.ranking import Floats
+from psocli.config.variations import Variant
+from psocli.engine.core import ranking
 from psocli.errors import PsoError
-from psocli.store import checkpoint, files, logs
+from psocli.store import checkpoint, files
 from psocli.store import folder as run_folder
 from psocli.store.codec import decode
 from psocli.store.folder import CONFIG, RESULT, RUNS, RunFolder
+from psocli.store.history import read_history
 from psocli.version import __version__
 
 MANIFEST = "comparison.json"
@@ -92,7 +94,7 @@ class ComparisonFolder:
             source.put(key, str(whole[0]), str(source.path))
         return source
 
-    def describe(self, settings: list[Setting], sources: list[dict[str, str]], runs: int) -> Plan:
+    def describe(self, settings: list[Variant], sources: list[dict[str, str]], runs: int) -> Plan:
         """Records the settings, and takes away the results of an earlier turn."""
         entries = []
         for number, (setting, hashes) in enumerate(zip(settings, sources, strict=True), 1):
@@ -131,9 +133,9 @@ def read_trial(run: RunFolder, config: Config) -> Trial | None:
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
     steps: list[tuple[float, float]] = []
-    for row in logs.read_history(run.path):
+    for row in read_history(run.path):
         trial.seconds = row.seconds
-        feasible = row.maxconstraint <= config.options.tol_con and math.isfinite(row.best)
+        feasible = ranking.tolerated(row.maxconstraint, config.options.tol_con) and math.isfinite(row.best)
         if feasible and (not steps or steps[-1][1] != row.best):
             steps.append((row.funccount, row.best))
     trial.improvements = np.array(steps).reshape(-1, 2)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from psocli.config.load import Config, load
 from psocli.config.source import Source
-from psocli.engine.space import Space
+from psocli.engine.core.space import Space
 from psocli.errors import ConfigError, PsoError
 from psocli.store import checkpoint, files, journal, lock, logs
 from psocli.store.checkpoint import Loaded
@@ -75,7 +75,7 @@ class RunFolder:
         if not checkpoint.exist(self.path) and not (self.path / logs.HISTORY).exists():
             return None
         loaded = checkpoint.load(self.path)
-        if not loaded.state.fits(Space(config.problem, config.options).size):
+        if not loaded.state.fits(Space(config.problem, config.options).n_free):
             raise PsoError(f"The checkpoint in {self.path} has other variables than its {CONFIG}. Undo the edit.")
         return loaded
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from xxhash import xxh3_64_intdigest
 
-from psocli.evaluation.jobs import Outcome
-from psocli.evaluation.memory import Record
+from psocli.evaluation.records import Record
+from psocli.objective.jobs import Outcome
 from psocli.store import files
 
 NAME = "journal.bin"

@@ -7,12 +7,12 @@ import csv
 import io
 import math
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from psocli.config.problem import Problem
-from psocli.evaluation.gateway import Evaluations
+from psocli.config.settings.problem import Problem
+from psocli.evaluation.records import Evaluations
 from psocli.store import files
 
 HISTORY = "history.csv"
@@ -20,7 +20,7 @@ EVALUATIONS = "evaluations.csv"
 RESULT_COLUMNS = ("f", "maxconstraint", "status", "seconds", "reason")
 
 
-class Row(NamedTuple):
+class HistoryRow(NamedTuple):
     """A generation, in the user's sign. NaN stands for no value."""
 
     generation: int
@@ -70,28 +70,11 @@ def _cell(value: float) -> str:
     return repr(value) if math.isfinite(value) else ""
 
 
-def history_line(row: Row) -> str:
+def history_line(row: HistoryRow) -> str:
     return (
         f"{row.generation},{row.phase},{row.funccount},{_cell(row.best)},{_cell(row.mean)},"
         f"{_cell(row.maxconstraint)},{row.seconds:.6f}\n"
     )
-
-
-def read_history(folder: Path) -> Iterator[Row]:
-    """The whole rows of history.csv, which may be growing."""
-    try:
-        file = (folder / HISTORY).open(encoding="utf-8", errors="replace")
-    except FileNotFoundError:
-        return
-    with file:
-        for line in file:
-            try:
-                generation, phase, funccount, *values = line.split(",")
-                best, mean, violation, seconds = (float(value or "nan") for value in values)
-                if line.endswith("\n"):
-                    yield Row(int(generation), phase, int(funccount), best, mean, violation, seconds)
-            except ValueError:
-                continue
 
 
 def evaluations_header(problem: Problem) -> list[str]:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from psocli.config.load import Config
-from psocli.evaluation.gateway import Evaluations
+from psocli.evaluation.records import Evaluations
 from psocli.store import files, logs
 from psocli.store.checkpoint import Checkpoints
 from psocli.store.journal import Journal
@@ -28,7 +28,7 @@ class Recorder:
             self._checkpoints = stack.enter_context(closing(Checkpoints(folder, sequence)))
             if not sequence:  # before history.csv, whose presence says that there has been a checkpoint
                 self.rebase(state)
-            self._history = logs.Log(folder / logs.HISTORY, state.history_bytes, logs.Row._fields)
+            self._history = logs.Log(folder / logs.HISTORY, state.history_bytes, logs.HistoryRow._fields)
             stack.callback(self._history.close)
             self._evaluations = None
             if config.options.save_evaluations:
@@ -46,7 +46,7 @@ class Recorder:
         self._checkpoints.write(state, synced=True)
         self._checkpoints.write(state, synced=False)
 
-    def save(self, state: RunState, row: logs.Row | None = None) -> None:
+    def save(self, state: RunState, row: logs.HistoryRow | None = None) -> None:
         """Writes the history's `row`, then the checkpoint. A synced one between steps frees the journal."""
         if row:
             self._history.append(logs.history_line(row))

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from psocli.engine.context import Outlook
-from psocli.engine.ranking import Floats, Point
-from psocli.engine.state import Search
-from psocli.evaluation.gateway import Tally
+from psocli.arrays import Floats
+from psocli.engine.core.context import BudgetSnapshot
+from psocli.engine.core.points import Point
+from psocli.engine.core.state import SearchState
+from psocli.evaluation.records import Tally
 
 # The names of `runner.stopping.Stop`, as they are stored.
 STOPS = (
@@ -21,10 +22,10 @@ STOPS = (
 @dataclass
 class RunState:
     # As the step under way found them; between steps, as the next one will.
-    search: Search
+    search: SearchState
     generator: dict[str, Any]
     step: int = 0
-    outlook: Outlook | None = None  # None between steps
+    outlook: BudgetSnapshot | None = None  # None between steps
 
     # As of the last generation, which may lie within that step.
     tally: Tally = field(default_factory=Tally)
@@ -41,7 +42,7 @@ class RunState:
     evaluations_bytes: int = 0
 
     stop: str | None = None  # why the search ended: the name of a `Stop`
-    polish: Outlook | None = None  # set while hybrid_fcn runs
+    polish: BudgetSnapshot | None = None  # set while hybrid_fcn runs
     polished: int = -1  # funccount when it last came to its own end
     finished: bool = False
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from psocli.config.load import Config
 from psocli.runner.callbacks import BUILT_IN_PLOTS, REDRAW_SECONDS
 from psocli.store import files
-from psocli.store.logs import Row
+from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
-from psocli.views.progress import Progress
+from psocli.views.progress.plain import Progress
 
 SHARE = 0.02  # of a run's time, at most, goes to redrawing
 
@@ -26,7 +26,7 @@ class BuiltInPlots:
             progress.warn(f"without a run folder, {' and '.join(self.names)} cannot be drawn. Set the option `out`.")
             self.names = []
 
-    def generation(self, row: Row) -> None:
+    def generation(self, row: HistoryRow) -> None:
         self._progress.generation(row)
         if time.monotonic() >= self._due:
             self.draw()
@@ -45,7 +45,7 @@ class BuiltInPlots:
 
     def _save(self, name: str) -> None:
         from psocli.views.charts import canvas, convergence, swarm
-        from psocli.views.history import History
+        from psocli.views.charts.series import History
 
         assert self._folder
         if name == "swarm":

@@ -10,11 +10,11 @@ from rig import calls, launch, lines, model, run, survivors, wait_for
 from support import table, write
 
 import psocli
+from psocli.backends.cluster import client
+from psocli.backends.factory import open_backend
 from psocli.config.load import load
 from psocli.config.source import Source
-from psocli.evaluation import cluster
-from psocli.evaluation.backends import open_backend
-from psocli.evaluation.jobs import Job
+from psocli.objective.jobs import Job
 from psocli.session.user_code import UserCode
 
 JOB = Job(1, "fitness", np.array([[0.5]]), 0)
@@ -107,7 +107,7 @@ def test_an_unreachable_scheduler_leaves_a_run_that_resumes(tmp_path, dask, monk
     problem = model(tmp_path)
     with socket.socket() as deaf, monkeypatch.context() as patch:
         deaf.bind(("127.0.0.1", 0))
-        patch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+        patch.setattr(client, "CONNECT_SECONDS", 0.2)
         with pytest.raises(psocli.PsoError, match="Cannot reach the Dask scheduler"):
             run(problem, scheduler=f"127.0.0.1:{deaf.getsockname()[1]}", out=tmp_path / "run")
         with pytest.raises(psocli.PsoError, match="Cannot read the Dask scheduler file"):

@@ -12,11 +12,11 @@ from rig import callers, calls, is_gone, launch, lines, model, run, survivors, w
 from support import pso_json, table, write
 
 import psocli
+from psocli.backends.factory import open_backend
+from psocli.backends.processes.pool import cores
 from psocli.config.load import load
 from psocli.config.source import Source
-from psocli.evaluation.backends import open_backend
-from psocli.evaluation.jobs import Job
-from psocli.evaluation.pool import cores
+from psocli.objective.jobs import Job
 from psocli.session.user_code import UserCode
 
 BOX = {"lb": [-1, -1], "ub": [1, 1]}

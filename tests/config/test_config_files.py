@@ -7,7 +7,7 @@ import pytest
 import yaml
 from config_support import PROBLEM, read, refusal
 
-from psocli.config.text import locate
+from psocli.config.formats.text import locate
 
 CLEAN = """\
 # Tr\u00e4ger

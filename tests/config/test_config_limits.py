@@ -8,7 +8,7 @@ import pytest
 from config_support import PROBLEM, from_python, read, refusal
 from scipy import sparse
 
-from psocli.config import syntax, tables, text
+from psocli.config.formats import csv_points, text, yaml_syntax
 from psocli.errors import ConfigError
 
 BOX = {"lb": 0, "ub": 1}
@@ -53,11 +53,11 @@ def test_file_size(tmp_path):
 
 
 def test_too_many_values_are_refused_unparsed(tmp_path):
-    assert "more commas and lines than the limit" in refusal(tmp_path, "a: [" + "0," * (syntax.MAX_VALUES + 1))
+    assert "more commas and lines than the limit" in refusal(tmp_path, "a: [" + "0," * (yaml_syntax.MAX_VALUES + 1))
 
 
 def test_rows_of_a_file(tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "MAX_NUMBERS", 100)
+    monkeypatch.setattr(csv_points, "MAX_NUMBERS", 100)
     (tmp_path / "start.csv").write_text("1,2\n" * 51)
     assert "above the limit of 100 numbers" in refusal(tmp_path, PROBLEM, "initial_population=start.csv")
 
@@ -80,7 +80,7 @@ def test_sizes(problem, options, expected, frugal):
 
 def test_what_could_not_be_read_back_is_not_stored(monkeypatch):
     config = from_python({**BOX, "nvars": 1, "args": {"data": [0.5] * 1000}})
-    monkeypatch.setattr(syntax, "MAX_VALUES", 1000)
+    monkeypatch.setattr(yaml_syntax, "MAX_VALUES", 1000)
     with pytest.raises(ConfigError, match="too large to be stored"):
         config.to_yaml()
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from psocli.config.load import PYTHON_OBJECT
-from psocli.config.options import Options
-from psocli.config.problem import Problem
-from psocli.engine.space import Space
+from psocli.config.settings.options import Options
+from psocli.config.settings.problem import Problem
+from psocli.engine.core.space import Space
 from psocli.errors import ConfigError
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)

@@ -60,8 +60,9 @@ def assert_each_resumes(moments, folder, go, fitness, *, in_flight=1):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_kill_changes_nothing(case, tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder, "SYNC_SECONDS", 0 if len(case) % 2 else 3600)  # the journal is emptied, or never
+@pytest.mark.parametrize("sync_seconds", [0, 3600], ids=["journal emptied", "journal kept"])
+def test_a_kill_changes_nothing(case, sync_seconds, tmp_path, monkeypatch):
+    monkeypatch.setattr(recorder, "SYNC_SECONDS", sync_seconds)
     (more, options), folder, fitness = CASES[case], tmp_path / "run", Counted()
     fitness.function = brittle if "on_error" in options else bumpy
 

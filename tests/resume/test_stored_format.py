@@ -12,7 +12,7 @@ from resume_support import Notices, resume
 from support import ROOT, table
 
 from psocli.cli.status import status
-from psocli.evaluation.objective import Objective
+from psocli.objective.call import Objective
 from psocli.store import checkpoint
 from psocli.store.codec import Encoder
 

@@ -14,7 +14,7 @@ import psocli
 from psocli.api import solve
 from psocli.views import plots
 from psocli.views.charts import canvas, convergence, scales, swarm
-from psocli.views.history import COLUMNS, History
+from psocli.views.charts.series import COLUMNS, History
 
 SPHERE = {"fitness": lambda x: float(x @ x), "lb": [-1, -1], "ub": [1, 1]}
 SHORT = {"algorithm": "classic", "seed": 1, "generations": 3, "population_size": 6}

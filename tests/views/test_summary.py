@@ -13,7 +13,7 @@ import pytest
 from support import ENV, pso, write
 
 import psocli
-from psocli.views.history import row_at
+from psocli.store.history import row_at
 
 
 @pytest.fixture
@@ -172,5 +172,7 @@ def test_a_moment_is_found_in_a_long_history(tmp_path):
 
 
 def test_the_summary_costs_no_heavy_import():
-    code = "import sys, psocli.views.summary, psocli.views.plots; print({'rich', 'matplotlib'} & {*sys.modules})"
+    code = (
+        "import sys, psocli.views.results.summary, psocli.views.plots; print({'rich', 'matplotlib'} & {*sys.modules})"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], env=ENV, text=True) == "set()\n"

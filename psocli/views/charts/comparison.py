@@ -8,10 +8,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from psocli.engine.ranking import Floats
+from psocli.arrays import Floats
 from psocli.views.charts import canvas, scales
-from psocli.views.standings import Standing
-from psocli.views.wording import counted, label
+from psocli.views.formatting import counted, label
+from psocli.views.results.comparison import VariantSummary
 
 POINTS = 400
 MAX_BANDS = 6  # more would hide one another
@@ -19,11 +19,11 @@ MAX_NAMED = 40  # as many as differ in colour or dashes
 UNEVEN_COST = 20  # the ratio of evaluations between settings from which their axis is logarithmic
 
 
-def png(results: list[Standing]) -> bytes:
+def png(results: list[VariantSummary]) -> bytes:
     return canvas.render(lambda figure: draw(figure, results), "png")
 
 
-def quartiles(standing: Standing, evaluations: Floats) -> Floats:
+def quartiles(standing: VariantSummary, evaluations: Floats) -> Floats:
     """Three rows, from better to worse. A run without a feasible value yet ranks last, and gives NaN."""
     sign = standing.setting.config.problem.sign
     curves = np.full((len(standing.trials), len(evaluations)), np.inf)
@@ -37,7 +37,7 @@ def quartiles(standing: Standing, evaluations: Floats) -> Floats:
     return np.where(np.isfinite(middle), sign * middle, np.nan)
 
 
-def draw(figure: Figure, results: list[Standing]) -> None:
+def draw(figure: Figure, results: list[VariantSummary]) -> None:
     ends = [max([1, *(t.evaluations for t in standing.trials if t.status != "failed")]) for standing in results]
     uneven = max(ends) > UNEVEN_COST * min(ends) > UNEVEN_COST
     grids = [(np.geomspace if uneven else np.linspace)(1, end, POINTS) for end in ends]

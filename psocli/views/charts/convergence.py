@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from psocli.engine.ranking import Floats
+from psocli.arrays import Floats
 from psocli.views.charts import canvas, scales
-from psocli.views.history import COLUMNS, History
-from psocli.views.wording import label
+from psocli.views.charts.series import COLUMNS, History
+from psocli.views.formatting import label
 
 Panel = Callable[[Axes, History], None]
 

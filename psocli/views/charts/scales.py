@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from psocli.engine.ranking import Floats
-from psocli.views.wording import figure
+from psocli.arrays import Floats
+from psocli.views.formatting import figure
 
 Ticks = tuple[list[float], list[str]]  # places and labels
 

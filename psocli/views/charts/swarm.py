@@ -8,13 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from psocli.arrays import Floats, Indices
 from psocli.config.load import Config
-from psocli.config.problem import Variable
-from psocli.engine.ranking import Floats, Indices
-from psocli.engine.space import Space
+from psocli.config.settings.problem import Variable
+from psocli.engine.core import ranking
+from psocli.engine.core.space import Space
 from psocli.store.state import RunState
 from psocli.views.charts import canvas, scales
-from psocli.views.wording import counted, label
+from psocli.views.formatting import counted, label
 
 MAX_DOTS = 500
 MAX_LINES = 100
@@ -67,37 +68,39 @@ class _Axis:
 
 def draw(figure: Figure, config: Config, state: RunState) -> None:
     space, swarm, best = Space(config.problem, config.options), state.search.swarm, state.tally.best
-    if not space.size or not (swarm or best):
-        canvas.say(figure, "There is no swarm yet." if space.size else "Every variable is fixed.")
+    if not space.n_free or not (swarm or best):
+        canvas.say(figure, "There is no swarm yet." if space.n_free else "Every variable is fixed.")
         return
     groups = {}  # the positions and the ranks of each kind of point
     population = len(swarm.positions) if swarm else 0
-    rows = _evenly(population, MAX_DOTS if space.size <= 2 else MAX_LINES)
+    rows = _evenly(population, MAX_DOTS if space.n_free <= 2 else MAX_LINES)
     if swarm:
-        sound = swarm.ranks[rows].real == 0
+        sound = ranking.feasible(swarm.ranks[rows])
         groups["personal bests"] = swarm.personal_bests[rows], swarm.best_ranks[rows]
         groups["particles"] = swarm.positions[rows[sound]], swarm.ranks[rows[sound]]
         groups["infeasible or failed"] = swarm.positions[rows[~sound]], swarm.ranks[rows[~sound]]
     if best:
         groups["best point"] = best.position[None], np.array([best.rank])
     points = {name: _rounded(space, positions) for name, (positions, _) in groups.items() if len(positions)}
-    columns = _evenly(space.size, MAX_AXES)
+    columns = _evenly(space.n_free, MAX_AXES)
     axes = _axes(config, space, columns, np.vstack(list(points.values())))
     places = {
         name: np.column_stack([axis.place(group[:, column]) for axis, column in zip(axes, columns, strict=True)])
         for name, group in points.items()
     }
     plot = figure.subplots()
-    if space.size == 1:
-        _against_values(plot, axes[0], places, {name: config.problem.sign * groups[name][1].imag for name in places})
-    elif space.size == 2:
+    if space.n_free == 1:
+        _against_values(
+            plot, axes[0], places, {name: config.problem.sign * ranking.objective(groups[name][1]) for name in places}
+        )
+    elif space.n_free == 2:
         _plane(plot, axes, places)
     else:
         _parallel(plot, axes, places)
-    figure.set_figheight({1: 3.6, 2: min(5.6, figure.get_figwidth() + 0.3)}.get(space.size, 1.1 + 0.38 * len(axes)))
+    figure.set_figheight({1: 3.6, 2: min(5.6, figure.get_figwidth() + 0.3)}.get(space.n_free, 1.1 + 0.38 * len(axes)))
     notes = [f"Generation {max(state.generation, 0)}"]
     notes += [_share(len(rows), population, "particle")] if swarm else []
-    notes += [_share(len(axes), space.size, "variable")] if len(axes) < space.size else []
+    notes += [_share(len(axes), space.n_free, "variable")] if len(axes) < space.n_free else []
     figure.supxlabel((",\n" if canvas.is_narrow(figure) and len(notes) > 2 else ", ").join(notes), fontsize=9)
     canvas.add_legend(figure)
 

@@ -6,7 +6,7 @@ from importlib import resources
 from xml.etree.ElementTree import Element, tostring
 
 from psocli.views.charts import canvas
-from psocli.views.wording import printable
+from psocli.views.formatting import printable
 
 Content = Element | str | None
 

@@ -9,13 +9,13 @@ import numpy as np
 from psocli.runner.loop import initial_state
 from psocli.store.folder import CONFIG, FAILURE, RunFolder
 from psocli.version import __version__
-from psocli.views.advice import advise
-from psocli.views.answer import Answer
 from psocli.views.charts import convergence, swarm
-from psocli.views.history import History
+from psocli.views.charts.series import History
+from psocli.views.formatting import counted, figure, label, listing
 from psocli.views.report.failures import read_failures
 from psocli.views.report.markup import Content, note, page, picture, table, tag
-from psocli.views.wording import counted, figure, label, listing
+from psocli.views.results.advice import advise
+from psocli.views.results.solution import Solution
 
 MAX_ROWS = 500  # of variables or constraints
 MAX_REASONS = 20
@@ -27,67 +27,67 @@ def report_page(folder: RunFolder) -> str:
     config = folder.config()
     status, loaded = folder.inspect(config)
     state = loaded.state if loaded else initial_state(config)
-    answer, name = Answer(config, state, folder.path), folder.path.resolve().name
+    solution, name = Solution(config, state, folder.path), folder.path.resolve().name
     sections = {
-        "Variables": _variables(answer),
-        "Constraints": _constraints(answer),
-        "Convergence": _convergence(History.read(folder.path, config, state.generation), bool(answer.constraints)),
-        "Swarm": _swarm(answer),
-        "Failures": _failures(answer, folder.path),
+        "Variables": _variables(solution),
+        "Constraints": _constraints(solution),
+        "Convergence": _convergence(History.read(folder.path, config, state.generation), bool(solution.constraints)),
+        "Swarm": _swarm(solution),
+        "Failures": _failures(solution, folder.path),
         "Config": iter([tag("pre", _quoted(folder.path / CONFIG), class_="scroll")]),
     }
-    badges = [status, "infeasible"] if answer.infeasible else [status]
+    badges = [status, "infeasible"] if solution.infeasible else [status]
     return page(
         f"{name}: pso report",
         tag("header", tag("h1", name), *(tag("span", word, class_=f"status {word}") for word in badges)),
-        *_overview(answer, status, folder.path),
+        *_overview(solution, status, folder.path),
         *(tag("section", tag("h2", title), *parts) for title, body in sections.items() if (parts := list(body))),
         tag("footer", f"Written by pso {__version__} on {time.strftime('%Y-%m-%d at %H:%M %Z')}."),
     )
 
 
-def _overview(answer: Answer, status: str, folder: Path) -> Iterator[Content]:
+def _overview(solution: Solution, status: str, folder: Path) -> Iterator[Content]:
     title = "Best value: " if status == "finished" else "Best value so far: "
-    yield tag("p", title, tag("strong", answer.headline()), class_="best")
-    facts = answer.facts() | ({"Best files": str(files.relative_to(folder))} if (files := answer.files) else {})
+    yield tag("p", title, tag("strong", solution.headline()), class_="best")
+    facts = solution.facts() | ({"Best files": str(files.relative_to(folder))} if (files := solution.files) else {})
     yield tag("dl", *(cell for name, text in facts.items() for cell in (tag("dt", name), tag("dd", text))))
     if status == "failed":
         yield tag("pre", _quoted(folder / FAILURE), class_="failed scroll")
-    for advice in advise(answer, status):
+    for advice in advise(solution, status):
         yield tag("aside", tag("p", advice.text), tag("pre", advice.command) if advice.command else None)
 
 
-def _variables(answer: Answer) -> Iterator[Content]:
-    if not answer.values:
+def _variables(solution: Solution) -> Iterator[Content]:
+    if not solution.values:
         return
-    problem = answer.config.problem
-    lower, upper = answer.bounds
+    problem = solution.config.problem
+    lower, upper = solution.bounds
 
     def row(index: int) -> list[Content]:
-        variable = problem.variables.get(answer.names[index])
+        variable = problem.variables.get(solution.names[index])
         allowed = f"{lower[index]:.10g} to {upper[index]:.10g}"
         if variable and variable.choices:
             allowed = listing([label(str(choice)) for choice in variable.choices], 8)
         elif variable:
             allowed += ", whole" * (variable.type == "int") + ", log scale" * (variable.scale == "log")
-        value = answer.values[index]
+        value = solution.values[index]
         shown = repr(value) if isinstance(value, float) else label(str(value), 60)
-        remark = tag("mark", words) if (words := answer.remark(index)) else None
-        return [label(answer.names[index], 200), tag("div", shown, " ", remark), allowed]
+        remark = tag("mark", words) if (words := solution.remark(index)) else None
+        return [label(solution.names[index], 200), tag("div", shown, " ", remark), allowed]
 
-    count = len(answer.values)
+    count = len(solution.values)
     yield table(["Name", "Value", "Range"], map(row, range(min(count, MAX_ROWS))), "values")
     if count > MAX_ROWS:
         yield note(f"The first {MAX_ROWS} of {count}. pso status --json gives them all.")
 
 
-def _constraints(answer: Answer) -> Iterator[Content]:
-    if not answer.constraints:
+def _constraints(solution: Solution) -> Iterator[Content]:
+    if not solution.constraints:
         return
-    rows = [[one.name, figure(one.value), one.standing] for one in answer.constraints]
+    rows = [[one.name, figure(one.value), one.standing] for one in solution.constraints]
     yield table(["Name", "Value", "At the best point"], rows[:MAX_ROWS], "values")
     cut = f" These are the first {MAX_ROWS} of {len(rows)}." if len(rows) > MAX_ROWS else ""
-    tolerance = answer.config.options.tol_con
+    tolerance = solution.config.options.tol_con
     yield note(f"An inequality must be at most 0 and an equality must be 0, within tol_con = {tolerance:g}.{cut}")
 
 
@@ -108,32 +108,32 @@ def _convergence(history: History, constrained: bool) -> Iterator[Content]:
     yield note(description)
 
 
-def _swarm(answer: Answer) -> Iterator[Content]:
-    if answer.space.size and answer.state.search.swarm:
-        yield picture(lambda figure: swarm.draw(figure, answer.config, answer.state), "The particles of the swarm.")
-        if answer.space.size > 2:
+def _swarm(solution: Solution) -> Iterator[Content]:
+    if solution.space.n_free and solution.state.search.swarm:
+        yield picture(lambda figure: swarm.draw(figure, solution.config, solution.state), "The particles of the swarm.")
+        if solution.space.n_free > 2:
             yield note("Each particle is a line across the variables.")
-        if answer.config.options.algorithm in ("auto", "swarm"):
+        if solution.config.options.algorithm in ("auto", "swarm"):
             yield note("This is the latest swarm; after a restart it may lie far from the best point.")
     else:
-        yield note("There is no swarm yet." if answer.space.size else "Every variable is fixed.")
+        yield note("There is no swarm yet." if solution.space.n_free else "Every variable is fixed.")
 
 
-def _failures(answer: Answer, folder: Path) -> Iterator[Content]:
-    tally = answer.state.tally
+def _failures(solution: Solution, folder: Path) -> Iterator[Content]:
+    tally = solution.state.tally
     if not tally.failures:
         yield note("No evaluation was skipped, and none gave NaN or infinity.")
         return
     yield tag("p", f"{tally.failures} of {counted(tally.funccount, 'evaluation')} failed or gave no number.")
-    groups = read_failures(folder, len(answer.names), tally.funccount)[:MAX_REASONS]
+    groups = read_failures(folder, len(solution.names), tally.funccount)[:MAX_REASONS]
     rows: list[list[Content]] = []
     for group in groups:
-        point = listing([f"{label(name)} = {label(x)}" for name, x in zip(answer.names, group.x, strict=True)], 12)
+        point = listing([f"{label(name)} = {label(x)}" for name, x in zip(solution.names, group.x, strict=True)], 12)
         first = note(f"First in evaluation {group.id}, at {point}")
         rows.append([str(group.count), tag("div", label(group.reason, 500), first)])
     if rows:
         yield table(["Count", "Reason"], rows, "failures")
-    if not answer.config.options.save_evaluations:
+    if not solution.config.options.save_evaluations:
         yield note("Reasons and points are kept only with save_evaluations: true.")
     elif (rest := tally.failures - sum(group.count for group in groups)) > 0:
         yield note(f"Not listed here: {rest}. See evaluations.csv.")

@@ -1,0 +1,1 @@
+"""Keeping points in the feasible region, at no cost in fitness evaluations."""

@@ -1,0 +1,26 @@
+"""Points that differ from a base point in one variable each, in batches of bounded size."""
+
+import numpy as np
+
+from psocli.arrays import Floats, Indices
+from psocli.engine.core import ranking
+from psocli.engine.core.context import Context
+from psocli.engine.core.points import Scores
+
+MAX_BATCH = 2_000_000  # numbers
+
+
+def probe(context: Context, base: Floats, columns: Indices, values: Floats) -> Floats:
+    """The objective with `base[columns[i]]` set to `values[i]`; NaN where that is infeasible or has none."""
+    found = np.empty(len(columns))
+    rows = max(1, MAX_BATCH // len(base))
+    for first in range(0, len(columns), rows):
+        part = slice(first, first + rows)
+        positions = np.tile(base, (len(columns[part]), 1))
+        positions[np.arange(len(positions)), columns[part]] = values[part]
+        found[part] = feasible_values(context.score(positions))
+    return found
+
+
+def feasible_values(scores: Scores) -> Floats:
+    return np.where(ranking.feasible(scores.ranks), scores.f, np.nan)

@@ -1,0 +1,79 @@
+"""The stages that improve one point."""
+
+import math
+from functools import partial
+
+from psocli.engine.core import ranking
+from psocli.engine.core.points import Point
+from psocli.engine.evolution import cmaes
+from psocli.engine.local import basin_hopping, discrete_search, lbfgs, scipy_solvers
+from psocli.engine.local import coordinate_search as lines
+from psocli.engine.local.noise_estimate import estimate_noise
+from psocli.engine.portfolio.round import RoundStep
+
+ENUMERATED_AT_ONCE = 256  # points
+
+
+def coordinate_search(step: RoundStep) -> bool:
+    """Line searches, if two evaluations suggest that the variables do not interact."""
+    swarm, best = step.swarm, step.best
+    other = ranking.order(swarm.best_ranks)[len(swarm.best_ranks) // 2]
+    position, f = swarm.personal_bests[other], float(ranking.objective(swarm.best_ranks)[other])
+    if not best.constrained and f < math.inf and lines.separable(step.context, best, position, f):
+        lines.search(step.context, best)
+    return True
+
+
+def local_search(step: RoundStep) -> bool:
+    """Follows the gradient. Where that stops short on a new best point, CMA-ES takes over."""
+    round, space = step.round, step.context.space
+    _, converged = _follow_gradient(step, step.best, round.rival)
+    # On a smooth constrained problem, a new start is worth more than CMA-ES.
+    promising = step.phase != scipy_solvers.PHASE or (round.noise > 0 and not len(step.best.ceq))
+    if space.discrete:
+        step.enter(discrete_search.PHASE)
+        discrete_search.search(step.context, step.best, partial(_polished, step))
+    if promising and step.leading and not converged and not round.wide and space.n_free <= cmaes.MAX_VARIABLES:
+        round.stages = ["finish", *round.stages]
+    return True
+
+
+def basin_hop(step: RoundStep) -> bool:
+    best = step.context.outlook.best
+    if best and best.feasible:
+        basin_hopping.search(step.context, best, partial(_polished, step))
+    return True
+
+
+def enumerate_space(step: RoundStep) -> bool:
+    """Every point of a small discrete space, in random order. Those seen before cost nothing."""
+    context = step.context
+    positions = context.rng.permutation(context.space.enumerate())
+    for first in range(0, len(positions), ENUMERATED_AT_ONCE):
+        context.score(positions[first : first + ENUMERATED_AT_ONCE])
+        context.end_generation(discrete_search.PHASE)
+    return True
+
+
+def _polished(step: RoundStep, start: Point, incumbent: Point) -> Point:
+    phase = step.phase
+    found = _follow_gradient(step, start, incumbent)[0]
+    step.enter(phase)
+    return found
+
+
+def _follow_gradient(step: RoundStep, start: Point, incumbent: Point | None) -> tuple[Point, bool]:
+    context, space = step.context, step.context.space
+    if not space.continuous.any() or not ranking.valid(start.rank):
+        return start, not space.continuous.any()
+    # SLSQP steps outside the feasible region, which some boundary methods promise not to do.
+    inside = not start.constrained or (context.options.feasible_only and space.constrained)
+    if (inside and not start.feasible) or (not inside and space.n_free > scipy_solvers.MAX_VARIABLES):
+        return start, False
+    step.enter(lbfgs.PHASE if inside else scipy_solvers.PHASE)
+    estimate = estimate_noise(context, start)
+    step.round.noise = estimate.noise
+    to_beat = incumbent.f if incumbent and incumbent.feasible else math.inf
+    if not inside:
+        return scipy_solvers.descend(context, start, estimate, to_beat)
+    return lbfgs.descend(context, start, estimate, to_beat) if estimate.slope else (start, estimate.at_minimum)

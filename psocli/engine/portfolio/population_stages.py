@@ -1,0 +1,81 @@
+"""The stages that search with a population: the swarm, differential evolution and CMA-ES."""
+
+import math
+
+import numpy as np
+
+from psocli.engine.core import ranking
+from psocli.engine.core.points import Point
+from psocli.engine.core.state import CmaState
+from psocli.engine.evolution import cmaes, differential
+from psocli.engine.portfolio.round import RoundStep
+from psocli.engine.swarm import update
+
+GLOBAL_SIGMA = 0.2  # of the ranges
+LOCAL_SIGMA = 0.05
+SETTLED_SIGMA = 1e-6  # a distribution this narrow that has not passed the earlier rounds is only retracing them
+MAX_STALLED_MOVES = 40
+MAX_GAP_IN_SPREADS = 100  # behind the earlier rounds, beyond which a swarm gives up
+
+
+def populate(step: RoundStep) -> bool:
+    step.swarm = update.initialize(step.context, step.round.particles, first=step.is_first)
+    if step.round.leader and step.round.leader.feasible:
+        step.round.opening = step.round.leader.f
+    return True
+
+
+def move_swarm(step: RoundStep) -> bool:
+    before = step.round.leader
+    step.swarm = update.move(step.swarm, step.context)
+    return _swarm_is_done(step, before)
+
+
+def differential_step(step: RoundStep) -> bool:
+    before = step.round.leader
+    means = np.full(2, 0.5) if step.round.habits is None else step.round.habits
+    step.swarm, step.round.habits = differential.jade_step(step.swarm, means, step.context)
+    return _swarm_is_done(step, before)
+
+
+def _swarm_is_done(step: RoundStep, before: Point | None) -> bool:
+    """Whether its moves are spent, it has settled, or it cannot hope to pass the earlier rounds."""
+    round, ranks = step.round, step.swarm.best_ranks
+    round.moves -= 1
+    if round.leader is None:
+        return round.moves <= 0 and round.rival is not None
+    round.stale = round.stale + 1 if round.leader is before else 0
+    spread = ranking.gain(ranking.median(ranks), ranking.best(ranks)) if len(ranks) > 3 else math.inf
+    gap = ranking.gain(round.leader.rank, round.rival.rank) if round.rival else -math.inf
+    settled = round.stale > 1 and spread <= 1e-15 * abs(round.leader.f) < math.inf
+    return round.moves <= 0 or round.stale > MAX_STALLED_MOVES or gap > MAX_GAP_IN_SPREADS * spread or settled
+
+
+def global_cmaes(step: RoundStep) -> bool:
+    """With a large population, from the middle of the best quarter of the personal bests."""
+    round = step.round
+    if round.distribution is None:
+        swarm = step.swarm
+        elite = swarm.personal_bests[ranking.order(swarm.best_ranks)[: math.ceil(len(swarm.best_ranks) / 4)]]
+        round.distribution = cmaes.init(elite.mean(axis=0), GLOBAL_SIGMA, round.samples)
+    elif _local_search_is_due(step, round.distribution):
+        round.distribution = None
+        return True
+    return _cmaes_step(step, round.distribution)
+
+
+def _local_search_is_due(step: RoundStep, state: CmaState) -> bool:
+    if step.leading:  # the end of the budget goes to the gradient
+        return step.context.outlook.left < 10 * (step.context.space.n_free + 1) and bool(step.round.stages)
+    return state.sigma * state.lengths[-1] < SETTLED_SIGMA
+
+
+def local_cmaes(step: RoundStep) -> bool:
+    return _cmaes_step(step, step.round.distribution or cmaes.init(step.best.position, LOCAL_SIGMA, step.round.samples))
+
+
+def _cmaes_step(step: RoundStep, state: CmaState) -> bool:
+    step.enter(cmaes.PHASE)
+    best = step.context.outlook.best or step.best
+    step.round.distribution = cmaes.step(state, step.context, best.rank)
+    return step.round.distribution is None

@@ -1,0 +1,65 @@
+"""One step of a round, as its stages see it."""
+
+from dataclasses import replace
+
+from psocli.arrays import Floats
+from psocli.engine.core import ranking
+from psocli.engine.core.context import Context, Evaluator
+from psocli.engine.core.points import Point, Scores
+from psocli.engine.core.state import Round, Swarm
+
+
+class _BestKeeper:
+    """Stands in for the gateway, to keep the round's best point."""
+
+    def __init__(self, evaluate: Evaluator, round: Round) -> None:
+        self._evaluate, self._round = evaluate, round
+        self.constraints = evaluate.constraints
+
+    def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
+        scores, best = self._evaluate(positions, feasible_only), self._round.leader
+        if len(positions) and ranking.better(ranking.best(scores.ranks), best.rank if best else ranking.WORST):
+            self._round.leader = scores.best()
+        return scores
+
+
+class RoundStep:
+    """A stage may change `round`, which is a copy, and replace `swarm`."""
+
+    def __init__(self, round: Round, swarm: Swarm | None, context: Context) -> None:
+        self.round, self._swarm = replace(round), swarm
+        self.phase = "swarm"
+        self._end_generation = context.end_generation
+        self.context = replace(context, evaluate=_BestKeeper(context.evaluate, self.round), end_generation=self._end)
+
+    def enter(self, phase: str) -> None:
+        """What was evaluated so far goes to the old phase, and the rest to the new."""
+        self._end_generation(self.phase)
+        self._end(phase)
+
+    def _end(self, phase: str) -> None:
+        self.phase = phase
+        self._end_generation(phase)
+
+    @property
+    def is_first(self) -> bool:
+        """Whether the run has yet to make its first population."""
+        return self._swarm is None
+
+    @property
+    def swarm(self) -> Swarm:
+        assert self._swarm is not None, "a round begins with its population"
+        return self._swarm
+
+    @swarm.setter
+    def swarm(self, swarm: Swarm) -> None:
+        self._swarm = swarm
+
+    @property
+    def best(self) -> Point:
+        assert self.round.leader is not None, "a stage that needs a start is skipped without one"
+        return self.round.leader
+
+    @property
+    def leading(self) -> bool:
+        return self.round.rival is None or ranking.better(self.best.rank, self.round.rival.rank)

@@ -1,0 +1,40 @@
+"""The table of stages. A round is a list of their names, which checkpoints store."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from psocli.engine.evolution import differential
+from psocli.engine.local import basin_hopping, coordinate_search, discrete_search
+from psocli.engine.portfolio import local_stages, population_stages
+from psocli.engine.portfolio.round import RoundStep
+
+
+class Stage(NamedTuple):
+    run: Callable[[RoundStep], bool]  # takes one step, and says whether the stage has ended
+    phase: str | None = None  # entered before each step, unless the stage chooses for itself
+    needs_start: bool = True  # it is skipped in a round that has met no point with a value
+
+
+STAGES = {
+    "populate": Stage(population_stages.populate, needs_start=False),
+    "swarm": Stage(population_stages.move_swarm, needs_start=False),
+    "cross": Stage(population_stages.differential_step, differential.PHASE, needs_start=False),
+    "widen": Stage(population_stages.global_cmaes),
+    "finish": Stage(population_stages.local_cmaes),
+    "separate": Stage(local_stages.coordinate_search, coordinate_search.PHASE),
+    "descend": Stage(local_stages.local_search),
+    "hop": Stage(local_stages.basin_hop, basin_hopping.PHASE),
+    "exhaust": Stage(local_stages.enumerate_space, discrete_search.PHASE, needs_start=False),
+}
+
+
+def run_stage(step: RoundStep) -> None:
+    """One step of the round's first stage, which stays the first until it has ended."""
+    name, *rest = step.round.stages
+    stage, step.round.stages = STAGES[name], rest
+    if stage.needs_start and step.round.leader is None:
+        return
+    if stage.phase:
+        step.enter(stage.phase)
+    if not stage.run(step):
+        step.round.stages = [name, *rest]

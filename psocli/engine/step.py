@@ -1,0 +1,41 @@
+"""One step of any algorithm: `step(search, context) -> search`."""
+
+import numpy as np
+
+from psocli.engine.core import ranking
+from psocli.engine.core.context import Context
+from psocli.engine.core.points import Point
+from psocli.engine.core.state import MethodState, SearchState, Swarm
+from psocli.engine.portfolio import restarts
+from psocli.engine.swarm import tabu
+from psocli.engine.swarm.update import initialize, move
+
+
+def step(search: SearchState, context: Context) -> SearchState:
+    options = context.options
+    if search.swarm is not None and ranking.is_unscored(search.swarm.best_ranks.item(0)):
+        return SearchState(_rescored(search.swarm, context))
+    if options.algorithm in ("auto", "swarm"):
+        return restarts.step(search, context)
+    if search.swarm is None:
+        swarm = initialize(context, options.population_size or 1, first=True)
+        return SearchState(swarm, verdict=tabu.refusal(swarm, context) if options.algorithm == "tabu" else None)
+    if options.algorithm == "tabu":
+        swarm, lists = tabu.iterate(search.swarm, search.private.tabu or tabu.start(search.swarm, context), context)
+        return SearchState(swarm, "tabu", private=MethodState(tabu=lists))
+    return SearchState(move(search.swarm, context))
+
+
+def unscored(swarm: Swarm, best: Point | None) -> SearchState:
+    """The search after the problem has changed. Its next step evaluates the personal bests anew."""
+    unknown = np.full(len(swarm.positions), ranking.UNSCORED)
+    personal_bests = swarm.personal_bests.copy()
+    if best:
+        personal_bests[swarm.best_ranks.argmin()] = best.position
+    return SearchState(Swarm(swarm.positions, swarm.velocities, unknown, personal_bests, unknown))
+
+
+def _rescored(swarm: Swarm, context: Context) -> Swarm:
+    positions = context.space.clip(swarm.personal_bests)
+    ranks = context.score(positions).ranks
+    return Swarm(positions, swarm.velocities, ranks, positions, ranks)

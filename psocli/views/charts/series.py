@@ -1,0 +1,97 @@
+"""history.csv as columns, and the few rows of it that a picture needs."""
+
+import itertools
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from psocli.arrays import Floats, Indices, Mask
+from psocli.config.load import Config
+from psocli.engine.core import ranking
+from psocli.store.history import _read_rows
+from psocli.store.logs import HistoryRow
+
+COLUMNS = 600  # of a picture; finer detail cannot be seen
+MAX_PHASES = 8
+
+
+@dataclass(frozen=True)
+class History:
+    unit: str  # what `x` counts
+    x: Floats
+    best: Floats
+    mean: Floats
+    violation: Floats
+    phase: Indices  # into `phases`
+    phases: list[str]
+    goal: str
+    tolerance: float
+
+    @classmethod
+    def read(cls, folder: Path, config: Config, last: int) -> "History":
+        """Up to generation `last`, as a running search may be ahead of the checkpoint that was read."""
+        rows = _read_rows(folder)
+        rows = rows[rows["generation"] <= last]
+        # The papers count generations. Those of our own methods differ too much in cost for that.
+        by_cost = config.options.algorithm in ("auto", "swarm") and rows["funccount"].any()
+        unit, x = ("Evaluations", rows["funccount"]) if by_cost else ("Generation", rows["generation"])
+        best, mean, violation = (
+            np.where(np.isfinite(rows[name]), rows[name], np.nan) for name in HistoryRow._fields[3:6]
+        )
+        starts = np.flatnonzero(np.append(True, rows["phase"][1:] != rows["phase"][:-1]))[: len(rows)]
+        codes: dict[bytes, int] = {}
+        stretches = [codes.setdefault(name, len(codes)) for name in rows["phase"][starts].tolist()]
+        phase = np.repeat(np.array(stretches, int), np.diff(starts, append=len(rows)))
+        phases = [name.decode(errors="replace") for name in codes]
+        goal, tolerance = config.problem.goal, config.options.tol_con
+        return cls(unit, np.maximum.accumulate(x, dtype=float), best, mean, violation, phase, phases, goal, tolerance)
+
+    @property
+    def feasible(self) -> Mask:
+        return ranking.tolerated(self.violation, self.tolerance)
+
+    @property
+    def violated(self) -> bool:
+        return bool((self.violation > 0).any())
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        start = 0.0 if self.unit == "Evaluations" else float(self.x[0])
+        return start, max(float(self.x[-1]), start + 1)
+
+    def gaps(self) -> Floats:
+        """How far each feasible best lies from the last one."""
+        with np.errstate(over="ignore"):
+            gaps = np.abs(self.best - self.best[-1:])
+        return np.where(self.feasible & np.isfinite(gaps), gaps, np.nan)
+
+    def _column(self, x: Floats) -> Indices:
+        start, end = self.extent
+        return np.minimum((x - start) / (end - start) * COLUMNS, COLUMNS - 1).astype(int)
+
+    def outline(self, y: Floats) -> Indices:
+        """The rows that draw like all of `y`: in each column the first, the lowest, the highest and the last."""
+        if len(y) <= 2 * COLUMNS:
+            return np.arange(len(y))
+        edges = [0, *(np.flatnonzero(np.diff(self._column(self.x))) + 1), len(y)]
+        rows = []
+        for start, end in itertools.pairwise(edges):
+            known = start + np.flatnonzero(np.isfinite(y[start:end]))
+            rows += [known[at] for at in (0, y[known].argmin(), y[known].argmax(), -1)] if len(known) else [start]
+        return np.unique(rows)
+
+    def phase_spans(self) -> dict[str, list[tuple[float, float]]]:
+        """For each phase, the start and width of its stretches. However short, one fills a column."""
+        start, end = self.extent
+        width = (end - start) / COLUMNS
+        first, last = self._column(np.append(start, self.x[:-1])), self._column(self.x)
+        last = np.maximum(first, last - (self.x < end))  # the column in which a row ends goes to the next
+        names = self.phases if len(self.phases) <= MAX_PHASES else [*self.phases[: MAX_PHASES - 1], "others"]
+        lanes = np.minimum(self.phase, len(names) - 1)
+        spans = {}
+        for lane, name in enumerate(names):
+            begun, ended = (np.bincount(at[lanes == lane], minlength=COLUMNS + 1) for at in (first, last + 1))
+            edges = np.flatnonzero(np.diff(np.cumsum(begun - ended) > 0, prepend=False)).reshape(-1, 2)
+            spans[name] = [(start + left * width, (right - left) * width) for left, right in edges.tolist()]
+        return spans

@@ -1,0 +1,127 @@
+"""Progress on standard error: nothing, or plain lines. The live table builds on this."""
+
+import math
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from psocli.config.load import Config
+from psocli.config.settings.options import Options
+from psocli.store.logs import HistoryRow
+from psocli.store.state import RunState
+from psocli.views.formatting import duration, figure, printable
+
+LINE_SECONDS = 1.0
+QUIET_LINES = 10  # after this many turns without a generation, the evaluations within it are shown
+
+
+def share_done(row: HistoryRow, options: Options) -> float | None:
+    """Of the budget that will end first; None if there is no budget."""
+    if not options.has_budget:
+        return None
+    spent = (row.generation / max(options.generations, 1), row.funccount / options.max_evaluations)
+    return min(1.0, max(*spent, row.seconds / options.time_limit))
+
+
+def time_left(first: HistoryRow, row: HistoryRow, options: Options) -> str:
+    """At the pace that the run has kept since `first`."""
+    done, before = share_done(row, options), share_done(first, options)
+    if done is None or before is None or not before < done < 1:
+        return ""
+    return f"{duration((row.seconds - first.seconds) * (1 - done) / (done - before))} left"
+
+
+def headline(config: Config, state: RunState, folder: Path | None) -> str:
+    verb = f"Resuming at generation {state.generation}:" if state.generation >= 0 else "Running"
+    place = f", in {folder}" if folder else ""
+    return f"{verb} {config.options.algorithm} with seed {config.options.seed}{place}"
+
+
+@contextmanager
+def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
+    """Calls `action` from a thread, so that it keeps its pace however long a generation takes."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
+class Progress:
+    """Shows notices only."""
+
+    _paid: Callable[[], int] = staticmethod(lambda: 0)
+
+    def follow(self, paid: Callable[[], int]) -> None:
+        """`paid` counts the finished evaluations, those of the generation under way included."""
+        self._paid = paid
+
+    @contextmanager
+    def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
+        yield
+
+    def generation(self, row: HistoryRow) -> None:
+        pass
+
+    def notice(self, text: str) -> None:
+        with suppress(OSError, ValueError):  # a closed pipe or terminal is no reason to lose the run
+            sys.stderr.write(f"{printable(text)}\n")
+            sys.stderr.flush()
+
+    def warn(self, text: str) -> None:
+        self.notice(f"Warning: {text}")
+
+
+class PlainLog(Progress):
+    """The first generation, the last, and in between the newest one each second."""
+
+    def __init__(self) -> None:
+        self._first: HistoryRow | None = None
+        self._latest: HistoryRow | None = None
+        self._shown: HistoryRow | None = None
+        self._quiet = 0
+
+    @contextmanager
+    def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
+        self._options, self._told = config.options, state.tally.funccount
+        self.notice(headline(config, state, folder))
+        try:
+            with repeating(self._turn, LINE_SECONDS):
+                yield
+        finally:
+            self._write(last=True)
+
+    def generation(self, row: HistoryRow) -> None:
+        self._latest = row
+        if self._first is None:
+            self._first = row
+            self._write()
+
+    def _turn(self) -> None:
+        self._write()
+        self._quiet += 1
+        if self._quiet > QUIET_LINES and (paid := self._paid()) > self._told:
+            self._quiet, self._told = 0, paid
+            self.notice(f"evaluations {paid}")
+
+    def _write(self, *, last: bool = False) -> None:
+        row = self._latest
+        if row is None or row is self._shown:
+            return
+        self._shown, self._quiet, self._told = row, 0, row.funccount
+        violation = f"  violation {figure(row.maxconstraint, 3)}" if 0 < row.maxconstraint < math.inf else ""
+        left = "" if last else time_left(self._first or row, row, self._options)
+        self.notice(
+            f"generation {row.generation}  {row.phase}  evaluations {row.funccount}  best {figure(row.best, 9)}  "
+            f"mean {figure(row.mean)}{violation}  {left}".rstrip()
+        )

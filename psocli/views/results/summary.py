@@ -1,0 +1,57 @@
+"""The closing summary, as plain text."""
+
+import math
+import textwrap
+
+from psocli.runner.result import Result
+from psocli.views.formatting import figure, label, printable
+from psocli.views.results.advice import advise
+from psocli.views.results.solution import Solution
+
+WIDTH = 79
+MAX_VARIABLES = 30  # beyond this, only the first few are shown
+FIRST_FEW = 10
+DIGITS = 10
+MARGIN = len("Constraints: ")
+
+
+def summary(result: Result) -> str:
+    solution = Solution(result.config, result.state, result.folder)
+    lines = [f"Best value: {solution.headline()}", "", *_variables(solution), ""]
+    lines += [_wrapped(text, f"{name}:".ljust(MARGIN)) for name, text in solution.facts().items()]
+    places = {"Folder:": result.folder, "Best files:": solution.files}
+    lines += [f"{name:{MARGIN}}{path}" for name, path in places.items() if path]
+    for advice in advise(solution):
+        lines += ["", _wrapped(advice.text), *([f"  {advice.command}"] if advice.command else [])]
+    return printable("\n".join(lines)) + "\n"
+
+
+def _variables(solution: Solution) -> list[str]:
+    count = len(solution.values)
+    shown = range(count if count <= MAX_VARIABLES else FIRST_FEW)
+    names = [label(solution.names[index], 60) for index in shown]
+    values = [_value(solution, index) for index in shown]
+    name_width, value_width = (max(map(len, column), default=0) for column in (names, values))
+    lines = [
+        f"  {names[index]:{name_width}} = {values[index]:{value_width}}  {solution.remark(index)}".rstrip()
+        for index in shown
+    ]
+    if len(shown) < count:
+        lines.append(f"  and {count - len(shown)} more" + (", in result.json" if solution.folder else ""))
+    return lines
+
+
+def _value(solution: Solution, index: int) -> str:
+    """With more digits for a variable whose range is narrow beside its size."""
+    value, digits = solution.values[index], DIGITS
+    lower, upper = solution.bounds
+    if isinstance(value, float) and 0 < upper[index] - lower[index] < abs(value):
+        digits = min(17, DIGITS + int(math.log10(abs(value) / (upper[index] - lower[index]))))
+    return label(figure(value, digits), 60)
+
+
+def _wrapped(text: str, head: str = "") -> str:
+    indent = " " * len(head)
+    return textwrap.fill(
+        text, WIDTH, initial_indent=head, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )

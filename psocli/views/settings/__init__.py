@@ -1,0 +1,1 @@
+"""The settings as text: `pso check`, the reference and the schema."""

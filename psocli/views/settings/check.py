@@ -1,0 +1,170 @@
+"""What `pso check` prints: how a config was understood, and what its budget would cost."""
+
+import math
+import reprlib
+import shlex
+import textwrap
+from math import inf
+
+from psocli.arrays import Floats
+from psocli.config.load import Config
+from psocli.config.settings.checks import USUAL_POPULATION
+from psocli.config.settings.options import Options
+from psocli.config.settings.problem import Problem, broadcast
+from psocli.engine.core import ranking
+from psocli.engine.core.points import Scores
+from psocli.views.formatting import counted, duration, figure, label, listing, printable
+
+WIDTH = 79
+MARGIN = len("Constraints: ")
+QUICK = 1e-3  # seconds for an evaluation
+SHOWN = 12  # lines of one list
+LIMITS = {
+    "max_evaluations": "after {:,} evaluations",
+    "generations": "at generation {:,}",
+    "time_limit": "after {:g} s",
+    "fitness_limit": "at a fitness of {:.10g}",
+    "stall_gen_limit": "after {:,} generations without gain",
+    "stall_time_limit": "after {:g} s without gain",
+}
+
+
+def block(heading: str, lines: list[str], count: int = 0) -> str:
+    """`lines` beside their heading. They may be the first few of `count`."""
+    lines = [*lines, *([f"and {count - len(lines):,} more"] if count > len(lines) else [])]
+    wrapped = [
+        textwrap.fill(
+            printable(line),
+            WIDTH,
+            initial_indent=("" if index else f"{heading}:").ljust(MARGIN),
+            subsequent_indent=" " * (MARGIN + 2),
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for index, line in enumerate(lines)
+    ]
+    return "".join(f"{line}\n" for line in wrapped)
+
+
+def understood(config: Config) -> str:
+    problem, options = config.problem, config.options
+    target = f"the result of {shlex.join(problem.command)}" if problem.command else problem.fitness
+    form = "a dict" if problem.variables else "an array"
+    if options.vectorized:
+        form = "a dict of arrays" if problem.variables else "an array with a point in each row"
+    tables = {name: getattr(options, name) for name in ("initial_population", "initial_velocities", "pop_init_best")}
+    constraints = _constraints(problem)
+    return "".join(
+        [
+            block("Goal", [f"{problem.goal} {target}" + ("" if problem.command else f", which gets {form}")]),
+            block("Variables", _variables(problem), problem.size),
+            block(
+                "Constraints", constraints, len(problem.aineq or ()) + len(problem.aeq or ()) + bool(problem.nonlcon)
+            ),
+            block("Arguments", [f"{name} = {reprlib.repr(value)}" for name, value in problem.args.items()]),
+            block("Start", [f"{counted(len(rows), 'row')} of {name}" for name, rows in tables.items() if rows]),
+            block("Search", [_search(options)]),
+            block("Stops", [_limits(options)]),
+        ]
+    )
+
+
+def _variables(problem: Problem) -> list[str]:
+    names = [label(name, 30) for name in problem.names[:SHOWN]]
+    variables, width, lines = list(problem.variables.values()), max(map(len, names)), []
+    for index, (name, low, high) in enumerate(zip(names, *problem.bounds(), strict=False)):
+        variable = variables[index] if variables else None
+        text = f"fixed at {low:.10g}" if low == high else f"{low:.10g} to {high:.10g}"
+        if variable and variable.choices:
+            text = f"one of {listing([repr(choice) for choice in variable.choices], SHOWN)}"
+        elif variable:
+            text += ", whole numbers" * (variable.type == "int") + ", log scale" * (variable.scale == "log")
+        lines.append(f"{name:{width}}  {text}")
+    return lines
+
+
+def _constraints(problem: Problem) -> list[str]:
+    lines = [f"{problem.nonlcon}: c <= 0 and ceq == 0"] if problem.nonlcon else []
+    names = problem.names
+    for matrix, limits, relation in ((problem.aineq, problem.bineq, "<="), (problem.aeq, problem.beq, "==")):
+        for row, limit in zip((matrix or [])[: SHOWN // 2], broadcast(limits, len(matrix or ())), strict=False):
+            lines.append(f"{_sum(row, names)} {relation} {limit:.10g}")
+    return lines
+
+
+def _sum(row: list[float], names: list[str]) -> str:
+    terms = [
+        f"{'-' if factor < 0 else '+'} {'' if abs(factor) == 1 else f'{abs(factor):.10g} '}{label(name)}"
+        for factor, name in zip(row, names, strict=True)
+        if factor
+    ]
+    text = " ".join(terms if len(terms) <= SHOWN else [*terms[:3], "+ ...", terms[-1]]) or "+ 0"
+    return text[2:] if text[0] == "+" else f"-{text[2:]}"
+
+
+def _search(options: Options) -> str:
+    parts = [options.algorithm, *([counted(options.population_size, "particle")] if options.population_size else [])]
+    parts.append(f"boundary_method {options.boundary_method}")
+    return ", ".join(parts) + (f", then {options.hybrid_fcn}" if options.hybrid_fcn else "")
+
+
+def _limits(options: Options) -> str:
+    given = {name: value for name in LIMITS if (value := getattr(options, name)) not in (None, inf)}
+    own = not options.has_budget and options.algorithm in ("auto", "swarm")
+    limits = ["when further rounds stop improving"] * own + [LIMITS[name].format(given[name]) for name in given]
+    return ", or ".join(limits) or "only when interrupted"
+
+
+def evaluated(config: Config, x: Floats, scores: Scores, *, given: bool) -> str:
+    problem = config.problem
+    values = problem.present(x)
+    pairs = list(zip(problem.names, values.values() if problem.variables else values, strict=True))
+    point = listing([f"{label(name)}={label(figure(value))}" for name, value in pairs[: SHOWN + 1]], SHOWN + 1)
+    point += ", ..." * (len(pairs) > SHOWN + 1)
+    lines = [f"{point} ({'given' if given else 'random'})"]
+    if math.isfinite(f := problem.sign * float(scores.f[0])):
+        lines.append(f"fitness {figure(f, 10)}")
+    inequalities, equalities, violation = scores.c.shape[1], scores.ceq.shape[1], float(scores.violations[0])
+    if inequalities or equalities:
+        kinds = f"{inequalities} inequality and {equalities} equality constraints"
+        kinds = kinds if inequalities and equalities else counted(inequalities + equalities, "constraint")
+        if violation == inf:
+            lines.append(f"{kinds}: one gave no finite number here")
+        elif not ranking.tolerated(violation, config.options.tol_con):
+            lines.append(f"{kinds}: violated here by {figure(violation, 3)}")
+        else:
+            lines.append(f"{kinds}: met")
+    return block("Point", lines)
+
+
+def planned_evaluations(options: Options) -> float:
+    """The most that the limits on evaluations and generations allow; infinite if that is not known beforehand."""
+    if options.algorithm in ("auto", "swarm") or not options.population_size:  # their generations differ in size
+        return options.max_evaluations
+    each = 1 + (options.tabu_rounds * options.tabu_neighbours if options.algorithm == "tabu" else 0)
+    moves = options.generations - options.initial_generation
+    return min(options.max_evaluations, options.population_size * (1 + moves * each) + len(options.pop_init_best or ()))
+
+
+def cost(options: Options, seconds: float, at_once: int) -> str:
+    """`seconds` is the time of one evaluation, and `at_once` how many run at a time."""
+    at_once = max(1, min(at_once, options.population_size or at_once))
+    slow, count = seconds / at_once, planned_evaluations(options)
+    # One point cannot tell whether a batch costs as much as its points, or no more than one of them.
+    fast = min(slow, seconds / (options.population_size or USUAL_POPULATION)) if options.vectorized else slow
+    what = "evaluations" + (", in batches," if options.vectorized else f", {at_once} at a time," * (at_once > 1))
+
+    def span(least: str, most: str) -> str:
+        return f"about {most}" if least == most else f"{least} to {most}"
+
+    if options.time_limit < count * fast:
+        least, most = (f"{float(f'{options.time_limit / each:.2g}'):,.0f}" for each in (slow, fast))
+        estimate = f"{span(least, most)} {what} fit in {duration(options.time_limit)}"
+    elif count < inf:
+        total = span(duration(count * fast), duration(min(count * slow, options.time_limit)))
+        more = ", and hybrid_fcn adds its own" * bool(options.hybrid_fcn and count < options.max_evaluations)
+        estimate = f"{count:,.0f} {what} take {total}{more}"
+    else:
+        estimate = f"every 1,000 {what} take {span(duration(1000 * fast), duration(1000 * slow))}"
+    lines = [f"this evaluation took {duration(seconds)}", estimate]
+    return block("Time", lines + ["the search adds its own time to so quick a function"] * (fast < QUICK))
