@@ -142,7 +142,8 @@ def without(stage, referee, seed):
 
 
 ABLATIONS = {
-    f"no-{stage}": partial(without, stage) for stage in ("separate", "descend", "finish", "widen", "cross", "hop")
+    f"no-{stage}": partial(without, stage)
+    for stage in ("coordinate_search", "local_search", "local_cmaes", "global_cmaes", "differential_step", "basin_hop")
 }
 OURS = {"auto": ours, "swarm": partial(ours, algorithm="swarm")}
 PEERS = {

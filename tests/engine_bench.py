@@ -4,6 +4,7 @@ import numpy as np
 
 from psocli.config.load import load
 from psocli.config.source import Source
+from psocli.engine.core.archive import Archive
 from psocli.engine.core.context import BudgetSnapshot, Context
 from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import rank
@@ -51,9 +52,9 @@ class Evaluator:
 
 def context(rng, *, fraction=0.0, nvars=2, lb=-10, ub=10, evaluate=None, **options):
     config = load(Source({"problem": {"fitness": sphere, "nvars": nvars, "lb": lb, "ub": ub}, "options": options}))
-    outlook = BudgetSnapshot(0, 0, fraction, np.inf, None)
+    budget = BudgetSnapshot(0, 0, fraction, np.inf, None)
     space = Space(config.problem, config.options)
-    return Context(space, config.options, rng, evaluate or Evaluator(), outlook, lambda phase: None)
+    return Context(space, config.options, rng, evaluate or Evaluator(), budget, lambda phase: None, Archive(space))
 
 
 def swarm_at(positions, velocities=None, personal_bests=None):

@@ -36,13 +36,13 @@ def status(
 
 
 def _lines(folder: RunFolder, state: RunState, document: dict[str, Any]) -> list[str]:
-    spent = f"{counted(state.tally.funccount, 'evaluation')} in {duration(state.seconds)}"
+    spent = f"{counted(state.counts.funccount, 'evaluation')} in {duration(state.seconds)}"
     lines = [f"{folder.path}: {document['state']}, generation {document['generation']}, {spent}"]
-    if best := state.tally.best:
+    if best := state.counts.best:
         flag = "" if best.feasible else f" (infeasible: violation {figure(best.violation)})"
         lines += [f"Best value: {figure(document['fval'], 12)}{flag}", _point(document["x"])]
     with suppress(OSError):
-        funccount = state.tally.funccount
+        funccount = state.counts.funccount
         if not state.finished and (ahead := journal.uncounted(journal.read(folder.path).records, funccount)):
             lines.append(f"Saved since that generation: {counted(ahead, 'evaluation')}")
         if document["state"] == "failed":

@@ -17,6 +17,7 @@ from psocli.config.settings import algorithms, checks
 from psocli.config.settings.inertia import Constant, Inertia
 from psocli.config.settings.options import Options
 from psocli.config.settings.problem import Problem
+from psocli.config.settings.variable import declared
 from psocli.config.source import Source
 from psocli.config.validation.section import Kind, Section
 from psocli.config.validation.spelling import fold, fold_key
@@ -49,7 +50,10 @@ class Config:
         unused = algorithms.unused(self.options.algorithm)
         problem = {name: _plain(value) for name, value in self.problem if value not in (None, [], {})}
         options = {name: _plain(value) for name, value in self.options if name not in unused}
+        if self.problem.minimize or self.problem.maximize:
+            del problem["goal"]
         if self.problem.variables:
+            problem["variables"] = _plain(declared(self.problem.variables))
             for name in start_points.POINTS:
                 options[name] = options[name] and start_points.worded(options[name], self.problem)
         return {"problem": problem, "options": options}

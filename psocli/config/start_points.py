@@ -43,6 +43,7 @@ class Table:
 def read(given: Any, problem: Problem, name: str) -> Table:
     table, names = Table(name), problem.names
     choices = {i: v for i, v in enumerate(problem.variables.values()) if v.choices and name in POINTS}
+    stepped = {i: v for i, v in enumerate(problem.variables.values()) if v.step and name in POINTS}
 
     def numbers(row: Any) -> list[float]:
         values = _by_name(row, names) if isinstance(row, Mapping) else f.as_list(row)
@@ -54,6 +55,8 @@ def read(given: Any, problem: Problem, name: str) -> Table:
                 values[index] = choices[index].level(value) if index in choices else f.to_number(value)
                 if math.isinf(values[index]):
                     raise ConfigError("must be finite.")
+                if index in stepped and stepped[index].min <= values[index] <= stepped[index].max:
+                    values[index] = stepped[index].snapped(values[index])
             except ConfigError as error:
                 raise ConfigError(f"{names[index]} = {value!r:.60} {error}") from None
         return values
@@ -83,7 +86,9 @@ def _rows(given: Any, size: int) -> tuple[list[Any], bool]:
 
 
 def _by_name(row: Mapping[Any, Any], names: list[str]) -> list[Any]:
-    known = set(names)
+    known, row = set(names), dict(row)
+    for name in [name for name in row if name not in known and f"{name}[0]" in known]:  # an array, given whole
+        row |= {f"{name}[{index}]": value for index, value in enumerate(f.as_list(row.pop(name)) or ())}
     for name in row:
         if name not in known:
             raise ConfigError(f"is not a variable. {suggest(name, names)}", str(name))

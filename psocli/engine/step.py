@@ -19,10 +19,10 @@ def step(search: SearchState, context: Context) -> SearchState:
         return restarts.step(search, context)
     if search.swarm is None:
         swarm = initialize(context, options.population_size or 1, first=True)
-        return SearchState(swarm, verdict=tabu.refusal(swarm, context) if options.algorithm == "tabu" else None)
+        return SearchState(swarm, stop_message=tabu.refusal(swarm, context) if options.algorithm == "tabu" else None)
     if options.algorithm == "tabu":
-        swarm, lists = tabu.iterate(search.swarm, search.private.tabu or tabu.start(search.swarm, context), context)
-        return SearchState(swarm, "tabu", private=MethodState(tabu=lists))
+        swarm, lists = tabu.iterate(search.swarm, search.method.tabu or tabu.start(search.swarm, context), context)
+        return SearchState(swarm, "tabu", method=MethodState(tabu=lists))
     return SearchState(move(search.swarm, context))
 
 

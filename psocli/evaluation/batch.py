@@ -6,6 +6,7 @@ from psocli.arrays import Floats, Indices, all_true
 from psocli.errors import UserCodeError
 from psocli.objective.jobs import Outcome, Task
 from psocli.objective.returns import uneven
+from psocli.objective.values import Outputs, Values
 
 Rows = slice | Indices
 Part = range | list[int]  # the rows of one job, ascending
@@ -28,6 +29,7 @@ class Batch:
         self.seconds = np.zeros(count)
         self.ids = np.zeros(count, int)
         self.answered = np.zeros(count, bool)
+        self.outputs: dict[int, Outputs] = {}
         self.errors: dict[int, str] = {}
         self.duplicates: dict[int, int] = {}  # rows that repeat an earlier row's point
         self._allocate()
@@ -44,21 +46,29 @@ class Batch:
         if outcome.error:
             self.errors.update(dict.fromkeys(part, outcome.error))
         else:
-            widths = outcome.c.shape[1], outcome.ceq.shape[1]
+            widths = outcome.values.c.shape[1], outcome.values.ceq.shape[1]
             if widths != self._widths.get(self.task) and not self._learn(widths, outcome):
                 widths = (0, 0)
-            self.f[rows] = outcome.f
+            self.f[rows] = outcome.values.f
+            if outcome.values.outputs:
+                self.outputs.update(zip(part, outcome.values.outputs, strict=True))
             if widths != (0, 0):
-                self.c[rows], self.ceq[rows] = outcome.c, outcome.ceq
-        self.seconds[rows] = outcome.seconds / len(outcome.f)
+                self.c[rows], self.ceq[rows] = outcome.values.c, outcome.values.ceq
+        self.seconds[rows] = outcome.seconds / len(outcome.values.f)
         self.answered[rows] = True
+
+    @property
+    def values(self) -> Values:
+        rows = range(len(self.x))
+        outputs = [self.outputs.get(row, {}) if self.answered[row] else {} for row in rows] if self.outputs else None
+        return Values(self.f, self.c, self.ceq, self.c[:, :0], outputs)
 
     @property
     def complete(self) -> bool:
         return all_true(self.answered)
 
     def _learn(self, widths: tuple[int, int], outcome: Outcome) -> bool:
-        if not np.isfinite(outcome.f).any():
+        if not (np.isfinite(outcome.values.f).any() or outcome.values.outputs):
             return False  # a bare NaN may stand for a whole result
         if (known := self._widths.get(self.task)) is not None:
             raise UserCodeError(uneven(known, widths))
@@ -70,5 +80,7 @@ class Batch:
         for row, first in self.duplicates.items():
             for values in (self.f, self.c, self.ceq, self.ids, self.answered):
                 values[row] = values[first]
+            if first in self.outputs:
+                self.outputs[row] = self.outputs[first]
             if first in self.errors:
                 self.errors[row] = self.errors[first]

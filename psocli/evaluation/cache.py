@@ -10,6 +10,7 @@ from psocli.arrays import Indices
 from psocli.evaluation.batch import Batch, Part
 from psocli.evaluation.records import HASH_SEEDS, Record
 from psocli.objective.jobs import Outcome, Task
+from psocli.objective.values import Values
 
 _HEAD = struct.Struct("=QIId")  # id, inequalities, equalities, seconds
 UNCOUNTED = 2**62  # the id of an answer whose own was since given to another point
@@ -53,19 +54,18 @@ class PointCache:
             return record
         if (screening := self._find(_key(point, "constraints"))) is None:
             return None
-        own, other = record.outcome, screening.outcome
+        own, other = record.outcome.values, screening.outcome.values
         if task == "both":
             c, ceq = np.hstack([other.c, own.c]), np.hstack([other.ceq, own.ceq])
         else:
             c, ceq = own.c[:, other.c.shape[1] :], own.ceq[:, other.ceq.shape[1] :]
-        return record._replace(outcome=own._replace(c=c, ceq=ceq))
+        return record._replace(outcome=record.outcome._replace(values=own._replace(c=c, ceq=ceq)))
 
     def keep(self, batch: Batch, rows: Part, outcome: Outcome) -> None:
         for index, row in enumerate(rows):
             single = outcome
             if len(rows) > 1:
-                f, c, ceq = (values[index : index + 1] for values in outcome[:3])
-                single = Outcome(f, c, ceq, outcome.seconds / len(rows), outcome.error)
+                single = outcome._replace(values=outcome.values.row(index), seconds=outcome.seconds / len(rows))
             self._learn(record := Record(self._keys[row], 0, int(batch.ids[row]), single))
             if self._journal:
                 self._journal(record)
@@ -75,8 +75,7 @@ class PointCache:
         changed = []
         for row in rows.tolist():
             if self._owners.get(id := int(batch.ids[row])) != self._keys[row]:
-                f, c, ceq = (values[row : row + 1].copy() for values in (batch.f, batch.c, batch.ceq))
-                self.keep(batch, [row], Outcome(f, c, ceq, batch.seconds[row], batch.errors.get(row, "")))
+                self.keep(batch, [row], Outcome(batch.values.row(row), batch.seconds[row], batch.errors.get(row, "")))
                 changed.append(id)
         return changed
 
@@ -86,10 +85,12 @@ class PointCache:
         id, inequalities, equalities, seconds = _HEAD.unpack_from(data)
         values = np.frombuffer(data, float, 1 + inequalities + equalities, _HEAD.size)
         c, ceq = values[None, 1 : 1 + inequalities], values[None, 1 + inequalities :]
-        return Record(key, 0, id, Outcome(values[:1], c, ceq, seconds, data[_HEAD.size + values.nbytes :].decode()))
+        return Record(
+            key, 0, id, Outcome(Values(values[:1], c, ceq), seconds, data[_HEAD.size + values.nbytes :].decode())
+        )
 
     def _learn(self, record: Record) -> None:
-        f, c, ceq, seconds, error, _ = record.outcome
+        (f, c, ceq, *_), seconds, error, *_ = record.outcome
         head = _HEAD.pack(record.id, c.size, ceq.size, seconds)
         reason = error.partition("\n")[0].encode(errors="replace")
         self._points[record.key] = b"".join((head, f.tobytes(), c.tobytes(), ceq.tobytes(), reason))

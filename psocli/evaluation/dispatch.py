@@ -8,7 +8,7 @@ import numpy as np
 from psocli.arrays import Indices
 from psocli.backends.base import Backend, Serial
 from psocli.config.load import Config
-from psocli.errors import UserCodeError
+from psocli.errors import PsoError, UserCodeError
 from psocli.evaluation.batch import Batch, Part, index
 from psocli.evaluation.records import Memory
 from psocli.objective.jobs import Job, Outcome
@@ -55,16 +55,23 @@ class Dispatcher:
         """Rows are started in order, and no more once `overdue`."""
         queue = _Queue(batch, self._parts(batch, rows), overdue)
         tries: dict[int, int] = {}
+        full = ""
         for job, outcome in self.backend.run(queue):
             overdue()  # raises after a signal, which the user's code may have swallowed into a false value
             part = queue.parts[job.ticket]
             queue.under_way -= 1
+            if outcome.disk_full:
+                queue.waiting.clear()
+                full = outcome.error
+                continue
             if outcome.error:
                 tries[job.ticket] = tries.get(job.ticket, 0) + 1
                 if not self._stands(queue, job, outcome, tries[job.ticket]):
                     continue
             batch.fill(part, outcome)
             self.memory.keep(batch, part, outcome)
+        if full:
+            raise PsoError(f"{full}\nThe disk is full: free some space, or move the folder.")
         if queue.failures:
             raise UserCodeError(queue.failures[min(queue.failures)])
         if batch.task == "constraints" and self._may_group:
@@ -106,7 +113,7 @@ class Dispatcher:
     def _describe(self, job: Job, outcome: Outcome) -> str:
         reason, _, details = outcome.error.partition("\n")
         constraints = job.task == "constraints"
-        x = f"x = {self.problem.present(job.x[len(outcome.f) - 1 if constraints else 0])}"
+        x = f"x = {self.problem.present(job.x[len(outcome.values.f) - 1 if constraints else 0])}"
         if self.options.vectorized and job.id == 1 and not outcome.fatal:
             details += (
                 f"\nThe fitness is vectorized, and the batch had shape {job.x.shape}. "

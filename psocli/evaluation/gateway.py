@@ -7,12 +7,14 @@ import numpy as np
 
 from psocli.arrays import Floats, Indices, all_true
 from psocli.backends.workdirs import WorkdirBackend
+from psocli.engine.core.archive import Archive
 from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import WORST, better, rank, violation
 from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Batch, Rows
 from psocli.evaluation.dispatch import Dispatcher
-from psocli.evaluation.records import Evaluations, Tally
+from psocli.evaluation.records import Counts, Evaluations
+from psocli.objective.goal import Goal
 from psocli.objective.jobs import Task
 
 EVERY = slice(None)
@@ -28,16 +30,19 @@ class Gateway:
         self,
         space: Space,
         dispatcher: Dispatcher,
-        tally: Tally,
+        counts: Counts,
         overdue: Callable[[], bool],
         listeners: Sequence[Callable[[Evaluations], None]],
     ) -> None:
-        self.space, self.dispatcher, self.tally = space, dispatcher, tally
+        self.space, self.dispatcher, self.counts = space, dispatcher, counts
         self.limit = inf  # on funccount
         self._overdue = overdue
         self._listeners = listeners
         self._sign = dispatcher.problem.sign
+        self._goal = Goal(dispatcher.problem)
         self._options = dispatcher.options
+        self.archive = Archive(space, wanted=self._options.algorithm == "auto")
+        self._archived = counts.funccount  # the id of its last row
         self._widths: dict[Task, tuple[int, int]] = {}
         self._folders = dispatcher.backend if isinstance(dispatcher.backend, WorkdirBackend) else None
         self._sum, self._count = 0.0, 0
@@ -69,15 +74,18 @@ class Gateway:
                 rows = np.arange(count)[inside][~skipped[inside]]
 
         batch, fresh = self._ask("both" if space.has_nonlcon and not apart else "fitness", x[rows])
-        f = _scattered(batch.f if self._sign > 0 else -batch.f, rows, count, np.nan)
-        own_c, own_ceq = _scattered(batch.c, rows, count, 0), _scattered(batch.ceq, rows, count, 0)
+        objective, own_c, own_ceq = self._goal.derive(batch.values)
+        f = _scattered(objective if self._sign > 0 else -objective, rows, count, np.nan)
+        own_c, own_ceq = _scattered(own_c, rows, count, 0), _scattered(own_ceq, rows, count, 0)
         if space.constrained:
             own_c, own_ceq = np.concatenate([c, own_c], axis=1), np.concatenate([ceq, own_ceq], axis=1)
         violations = violation(own_c, own_ceq)
         scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, skipped))
-        if own_c.shape[1] and self.tally.typical_c is None:
-            self.tally.typical_c = _typical(own_c[inside][np.isfinite(f[inside]) | (violations[inside] > tolerance)])
-        self._count_in(batch, fresh, scores, rows)
+        if own_c.shape[1] and self.counts.typical_c is None:
+            self.counts.typical_c = _typical(own_c[inside][np.isfinite(f[inside]) | (violations[inside] > tolerance)])
+        self._count_in(batch, objective, fresh, scores, rows)
+        if not self.archive.full:
+            self._archive(batch, scores, rows)
         if not batch.complete:
             raise StopStep
         return scores
@@ -128,19 +136,19 @@ class Gateway:
         return batch, fresh if batch.complete else _up_to_first_gap(batch, fresh)
 
     def _uncounted(self, batch: Batch) -> Indices:
-        uncounted = ~batch.answered | (batch.ids > self.tally.funccount)
+        uncounted = ~batch.answered | (batch.ids > self.counts.funccount)
         uncounted[list(batch.duplicates)] = False
         return np.flatnonzero(uncounted)
 
     def _within_budget(self, batch: Batch, fresh: Indices) -> Indices:
-        if len(fresh) <= self.limit - self.tally.funccount:
+        if len(fresh) <= self.limit - self.counts.funccount:
             return fresh
-        left = max(0, int(self.limit - self.tally.funccount))
+        left = max(0, int(self.limit - self.counts.funccount))
         batch.answered[fresh[left:]] = False
         return fresh[:left]
 
     def _number(self, batch: Batch, fresh: Indices, *, recalled: bool) -> None:
-        first = self.tally.funccount + 1
+        first = self.counts.funccount + 1
         batch.ids[fresh if recalled else slice(len(fresh))] = np.arange(first, first + len(fresh))
         if recalled:
             renumbered = self.dispatcher.memory.renumber(batch, fresh[batch.answered[fresh]])
@@ -149,28 +157,38 @@ class Gateway:
 
     def _has_result(self, batch: Batch) -> bool:
         """However short the time, the run is to have one point to report."""
-        return self.tally.best is not None or (batch.task != "constraints" and bool(batch.answered.any()))
+        return self.counts.best is not None or (batch.task != "constraints" and bool(batch.answered.any()))
 
-    def _count_in(self, batch: Batch, fresh: Indices, scores: Scores, rows: Rows) -> None:
-        tally, former_best = self.tally, self.tally.best_id
-        values = batch.f if len(fresh) == len(batch.f) else batch.f[fresh]
+    def _archive(self, batch: Batch, scores: Scores, rows: Rows) -> None:
+        """In a replay, rows that were counted before are new to the archive."""
+        ids, new = np.unique(np.where(batch.answered, batch.ids, 0), return_index=True)
+        if len(new := new[ids > self._archived]):
+            self.archive.add(batch.x[new], scores.take(np.arange(len(scores.f))[rows][new]))
+            self._archived = int(ids[-1])
+
+    def _count_in(self, batch: Batch, f: Floats, fresh: Indices, scores: Scores, rows: Rows) -> None:
+        counts, former_best = self.counts, self.counts.best_id
+        values = f if len(fresh) == len(f) else f[fresh]
         if not isfinite(total := np.add.reduce(values)):
             values = values[np.isfinite(values)]
             total = values.sum()
         self._sum, self._count = self._sum + self._sign * float(total), self._count + len(values)
-        tally.funccount += len(fresh)
-        tally.failures += len(fresh) - len(values)
+        counts.funccount += len(fresh)
+        counts.failures += len(fresh) - len(values)
         if len(scores.ranks):
             row = int(scores.ranks.argmin())
-            if better(scores.ranks.item(row), tally.best.rank if tally.best else WORST):
-                tally.best = scores.point(row)
-                tally.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
+            if better(scores.ranks.item(row), counts.best.rank if counts.best else WORST):
+                counts.best = scores.point(row)
+                counts.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
+        if counts.start is None and len(self.space.start) and len(f):
+            for row in np.flatnonzero((scores.positions == self.space.start).all(axis=1))[:1].tolist():
+                counts.start = scores.point(row)
         if len(fresh):
             for listener in self._listeners:
-                listener(Evaluations(batch, fresh, scores.violations[rows]))
+                listener(Evaluations(batch, fresh, f, scores.violations[rows]))
         if self._folders and not self._folders.keep:
             succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
-            self._folders.remove((succeeded | {former_best}) - {tally.best_id, 0})
+            self._folders.remove((succeeded | {former_best}) - {counts.best_id, 0})
 
 
 def _up_to_first_gap(batch: Batch, fresh: Indices) -> Indices:

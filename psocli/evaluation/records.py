@@ -1,6 +1,6 @@
 """What the gateway hands to the store: answers, counts and finished evaluations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from psocli.arrays import Floats, Indices
@@ -12,19 +12,22 @@ HASH_SEEDS = {"fitness": 1, "constraints": 2, "both": 3}  # part of the stored f
 
 
 @dataclass
-class Tally:
+class Counts:
     funccount: int = 0
     failures: int = 0  # evaluations that gave no finite number
     best: Point | None = None
     best_id: int = 0  # 0 if the best point was spared its evaluation
     typical_c: Floats | None = None  # the median size of each inequality in the first population
+    start: Point | None = None  # the design that the variables' `start` gives
+    warnings: list[str] = field(default_factory=list)
 
 
 class Evaluations(NamedTuple):
-    """Evaluations that were just counted: `rows` of `batch`. The violations are the whole batch's."""
+    """Evaluations that were just counted: `rows` of `batch`. `f` and the violations are the whole batch's."""
 
     batch: Batch
     rows: Indices
+    f: Floats  # the objective, in the user's sign
     violations: Floats
 
 

@@ -36,7 +36,7 @@ class StepReplay:
         self._key = xxh3_64_intdigest(batch.x.ravel().data, seed)
         records = self._records.get(self._key, ())
         for record in records:
-            count = len(record.outcome.f)
+            count = len(record.outcome.values.f)
             batch.fill(range(record.row, record.row + count), record.outcome)
             batch.ids[record.row : record.row + count] = record.id + np.arange(count)
         return bool(records)

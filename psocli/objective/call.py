@@ -14,7 +14,8 @@ from psocli.arrays import Floats
 from psocli.objective.importing import describe_failure, import_source
 from psocli.objective.jobs import Job, Outcome
 from psocli.objective.program import Program
-from psocli.objective.returns import BadReturn, read_batch, read_nonlcon, read_point, stack_nonlcon
+from psocli.objective.returns import BadReturn, Reader, joined, stack_nonlcon
+from psocli.objective.values import Values
 
 
 class Call(NamedTuple):
@@ -36,8 +37,27 @@ class VariableDecoder(NamedTuple):
     whole: set[str]
     choices: dict[str, dict[float, Any]]  # by the number that stands for each
     as_dict: bool  # functions get a dict, not an array
+    arrays: dict[str, int]  # the size of each variable that has one
 
     def point(self, x: Floats) -> dict[str, Any]:
+        return self._grouped(self.scalars(x))
+
+    def _grouped(self, values: dict[str, Any]) -> dict[str, Any]:
+        """With an array in the place of its elements. That of a batch has a row for each point."""
+        if not self.arrays:
+            return values
+        grouped, items = {}, iter(values.items())
+        for name, value in items:
+            if size := self.arrays.get(array := name.removesuffix("[0]")):
+                elements = [value, *(next(items)[1] for _ in range(size - 1))]
+                words = any(isinstance(choice, str) for choice in self.choices.get(name, {}).values())
+                grouped[array] = np.array(elements, object if words else None).T
+            else:
+                grouped[name] = value
+        return grouped
+
+    def scalars(self, x: Floats) -> dict[str, Any]:
+        """With an entry for each element of an array."""
         values = dict(zip(self.names, x.tolist(), strict=True))
         for name in self.whole:
             values[name] = int(values[name])
@@ -54,7 +74,7 @@ class VariableDecoder(NamedTuple):
                 columns[name] = np.array([choices[value] for value in column.tolist()], kind)
             else:
                 columns[name] = column.astype(int if name in self.whole else float)
-        return columns
+        return self._grouped(columns)
 
 
 class ObjectiveSpec(NamedTuple):
@@ -62,6 +82,7 @@ class ObjectiveSpec(NamedTuple):
 
     calls: dict[str, Call]  # fitness and nonlcon, where given
     decoder: VariableDecoder
+    needed: tuple[str, ...]  # the names that a result must have
     vectorized: bool
     errors: dict[str, Any]  # the user's own `np.seterr`, in place of the engine's silence
 
@@ -70,48 +91,48 @@ class Objective:
     def __init__(self, spec: ObjectiveSpec, folder: str, program: Program | None) -> None:
         """`folder` is the config's."""
         self.spec, self.folder, self.program = spec, folder, program
+        self.warnings: list[str] = []  # about the problem as it is written
         self.functions = {name: call.load(folder) for name, call in spec.calls.items()}
         self._with_id = any(call.with_id for call in spec.calls.values())
 
     def __call__(self, job: Job) -> Outcome:
         """When nonlcon fails at one of several points, the outcome's rows end with that one."""
         started = time.perf_counter()
-        pairs: list[tuple[Floats, Floats]] = []
+        reader = Reader(self.spec.needed)
+        screened: list[Values] = []
         try:
             with np.errstate(**self.spec.errors):
-                return Outcome(*self._values(job, pairs), time.perf_counter() - started)
+                values = self._values(job, reader, screened)
+            return Outcome(values, time.perf_counter() - started, warnings=tuple(reader.warnings))
         except BadReturn as error:
-            reason, fatal = str(error), error.fatal
+            reason, fatal, disk_full = str(error), error.fatal, error.disk_full
         except (Exception, SystemExit) as error:
-            reason, fatal = describe_failure(error), False
+            reason, fatal, disk_full = describe_failure(error), False, False
         if job.task == "constraints":
-            job = job._replace(x=job.x[: len(pairs) + 1])
-        return Outcome.failure(job, reason, time.perf_counter() - started, fatal=fatal)
+            job = job._replace(x=job.x[: len(screened) + 1])
+        return Outcome.failure(job, reason, time.perf_counter() - started, fatal=fatal)._replace(disk_full=disk_full)
 
-    def _values(self, job: Job, pairs: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Floats]:
-        if job.task == "fitness":
-            return self._fitness(job)
+    def _values(self, job: Job, reader: Reader, screened: list[Values]) -> Values:
         if job.task == "constraints":
             for x in job.x:
-                pairs.append(self._nonlcon(x))
-            return np.zeros(len(pairs)), *stack_nonlcon(pairs)
-        f, c, ceq = self._fitness(job)
-        more_c, more_ceq = self._nonlcon(job.x[0])
-        return f, np.concatenate([more_c, c], axis=1), np.concatenate([more_ceq, ceq], axis=1)
+                screened.append(self._nonlcon(x, reader))
+            return stack_nonlcon(screened)
+        values = self._fitness(job, reader)
+        return values if job.task == "fitness" else joined(self._nonlcon(job.x[0], reader), values)
 
-    def _nonlcon(self, x: Floats) -> tuple[Floats, Floats]:
-        return read_nonlcon(self.functions["nonlcon"](self._point(x)))
+    def _nonlcon(self, x: Floats, reader: Reader) -> Values:
+        return reader.nonlcon(self.functions["nonlcon"](self._point(x)))
 
-    def _fitness(self, job: Job) -> tuple[Floats, Floats, Floats]:
+    def _fitness(self, job: Job, reader: Reader) -> Values:
         decoder = self.spec.decoder
         if self.program:
-            return read_point(self.program.run(job.id, decoder.point(job.x[0]), self.folder))
+            return reader.point(self.program.run(job.id, decoder.scalars(job.x[0]), self.folder))
         fitness = self.functions["fitness"]
         if self._with_id:
             fitness = functools.partial(fitness, evaluation_id=job.id)
         if self.spec.vectorized:
-            return read_batch(fitness(decoder.columns(job.x) if decoder.as_dict else job.x.copy()), job.x.shape)
-        return read_point(fitness(self._point(job.x[0])))
+            return reader.batch(fitness(decoder.columns(job.x) if decoder.as_dict else job.x.copy()), job.x.shape)
+        return reader.point(fitness(self._point(job.x[0])))
 
     def _point(self, x: Floats) -> Any:
         return self.spec.decoder.point(x) if self.spec.decoder.as_dict else x.copy()

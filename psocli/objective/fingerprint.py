@@ -7,11 +7,9 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from psocli.config.formats.text import locate
 from psocli.config.settings.problem import Problem
 from psocli.objective.importing import is_installed, source_file
-from psocli.objective.program import CONFIG_DIR, fill
-from psocli.objective.program_checks import template_files
+from psocli.objective.program_checks import command_files
 
 
 def fingerprint(problem: Problem) -> dict[str, str]:
@@ -33,21 +31,8 @@ def sources(problem: Problem) -> list[Path]:
                 _follow_module(root, module, root, found)
             elif path.is_file():
                 _follow(path, path.parent, found)
-    found.update(path.resolve() for path in _command_files(problem) if os.path.isfile(path))  # noqa: PTH113
+    found.update(path.resolve() for path in command_files(problem) if os.path.isfile(path))  # noqa: PTH113
     return sorted(found)
-
-
-def _command_files(problem: Problem) -> Iterator[Path]:
-    """The templates, the program and what it is pointed to, unless those belong to the system."""
-    folder = problem.config_dir
-    for name in problem.templates:
-        yield from (path for path, _ in template_files(name, folder))
-    for index, word in enumerate(problem.command or ()):
-        filled = fill(word, {CONFIG_DIR: folder})
-        if filled != word:
-            yield Path(filled[filled.index(folder) :])  # also of --mesh={{config_dir}}/part.msh
-        elif index == 0 and ((path := locate(word, folder)).is_relative_to(folder)):
-            yield path
 
 
 def _follow(path: Path, root: Path, found: set[Path]) -> None:

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from psocli.arrays import Floats
+from psocli.objective.values import Values
 
 Task = Literal["fitness", "constraints", "both"]  # constraints are those of `nonlcon`
 
@@ -17,16 +18,15 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The values for each row of a job, in the user's sign, or why there are none."""
+    """The values for each row of a job, or why there are none."""
 
-    f: Floats
-    c: Floats
-    ceq: Floats
+    values: Values
     seconds: float
     error: str = ""  # the first line is the reason; details follow
     fatal: bool = False  # a broken contract, which no retry or skipping can mend
+    disk_full: bool = False  # no fault of the point: the run stops, and a resume tries it again
+    warnings: tuple[str, ...] = ()  # each is shown once in a run, and kept with it
 
     @classmethod
     def failure(cls, job: Job, error: str, seconds: float, *, fatal: bool = False) -> "Outcome":
-        none = np.empty((len(job.x), 0))
-        return cls(np.full(len(job.x), np.nan), none, none, seconds, error, fatal)
+        return cls(Values.only(np.full(len(job.x), np.nan)), seconds, error, fatal)

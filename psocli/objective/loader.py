@@ -11,10 +11,12 @@ import numpy as np
 
 from psocli.config.load import PYTHON_OBJECT
 from psocli.config.settings.problem import Problem
+from psocli.config.settings.variable import declared
 from psocli.config.validation.kinds import Function
 from psocli.config.validation.spelling import suggest
 from psocli.errors import ConfigError
 from psocli.objective.call import Call, Objective, ObjectiveSpec, VariableDecoder
+from psocli.objective.goal import Goal
 from psocli.objective.importing import import_source, source_file
 from psocli.objective.program import EVALUATION_ID
 from psocli.objective.program_checks import read_command
@@ -38,13 +40,16 @@ def load_objective(problem: Problem, vectorized: bool) -> Objective:
         {name for name, variable in variables.items() if variable.type == "int"},
         {name: dict(zip(v.levels, v.choices, strict=True)) for name, v in variables.items() if v.choices},
         as_dict=bool(variables),
+        arrays={name: variable.size for name, variable in declared(variables).items() if variable.size},
     )
     program = None
     if problem.command:
         for name, value in problem.args.items():
             _check_arg(name, value, None)
         program = read_command(problem)
-    return Objective(ObjectiveSpec(calls, decoder, vectorized, dict(np.geterr())), problem.config_dir, program)
+    return Objective(
+        ObjectiveSpec(calls, decoder, Goal(problem).needed, vectorized, dict(np.geterr())), problem.config_dir, program
+    )
 
 
 def _names_id(function: Callable[..., Any]) -> bool:

@@ -126,3 +126,16 @@ def _advice(problem: Problem, templates: list[Template]) -> str:
         if parts and parts[0] not in {*copied, "/"} and os.path.isfile(Path(problem.config_dir, word)):  # noqa: PTH113
             return f"It runs in a folder of its own. For the file beside the config, write {{{{config_dir}}}}/{word}."
     return ""
+
+
+def command_files(problem: Problem) -> Iterator[Path]:
+    """The templates, the program and what it is pointed to, unless those belong to the system."""
+    folder = problem.config_dir
+    for name in problem.templates:
+        yield from (path for path, _ in template_files(name, folder))
+    for index, word in enumerate(problem.command or ()):
+        filled = program.fill(word, {CONFIG_DIR: folder})
+        if filled != word:
+            yield Path(filled[filled.index(folder) :])  # also of --mesh={{config_dir}}/part.msh
+        elif index == 0 and ((path := locate(word, folder)).is_relative_to(folder)):
+            yield path

@@ -14,13 +14,13 @@ def search_limit(options: Options, size: int) -> float:
     return options.max_evaluations - min(options.max_evaluations // 5, 100 * (size + 1))
 
 
-def outlook(state: RunState, options: Options, limit: float, size: int) -> BudgetSnapshot:
+def snapshot(state: RunState, options: Options, limit: float, size: int) -> BudgetSnapshot:
     """It reads the clock only through the checkpoint, and only if time is the one budget."""
-    generation, funccount, generations = max(state.generation, 0), state.tally.funccount, options.generations
+    generation, funccount, generations = max(state.generation, 0), state.counts.funccount, options.generations
     if generations < inf or limit < inf:
         fraction = max(generation / max(generations, 1), funccount / limit)
         left = min(limit - funccount, (generations - generation) * max(10, size))
     else:
         fraction = state.seconds / options.time_limit
         left = funccount * (1 / fraction - 1) if fraction else inf
-    return BudgetSnapshot(generation, funccount, min(fraction, 1.0), left, state.tally.best)
+    return BudgetSnapshot(generation, funccount, min(fraction, 1.0), left, state.counts.best)

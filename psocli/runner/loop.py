@@ -83,10 +83,10 @@ class Runner:
         clock.set(max(state.seconds, recorder.journal.seconds if recorder else 0))
         self.dispatcher = Dispatcher(config, backend, memory, watcher.notice)
         listeners = [recorder.evaluated] if recorder else []
-        self.gateway = Gateway(self.space, self.dispatcher, state.tally, self._overdue, listeners)
+        self.gateway = Gateway(self.space, self.dispatcher, state.counts, self._overdue, listeners)
         self._points = self.space.cardinality
-        self._recorded = self._inherited = state.tally.funccount
-        self._recorded_best = state.tally.best
+        self._recorded = self._inherited = state.counts.funccount
+        self._recorded_best = state.counts.best
         self._greeted = False
 
     def run(self) -> None:
@@ -110,41 +110,43 @@ class Runner:
         state = self.state
         self.gateway.limit = budget.search_limit(self.options, self.space.n_free)
         while not self._stopped():
-            state.outlook = state.outlook or self._outlook()
+            state.budget = state.budget or self._budget()
             self.gateway.begin(state.step)
             try:
-                after = step.step(state.search, self._context(state.outlook))
+                after = step.step(state.search, self._context(state.budget))
             except StopStep:
                 self._cut_short(state.search.phase if state.phase == hybrid.PHASE else state.phase)
                 return
             moved = after.swarm is not state.search.swarm
-            state.search, state.step, state.outlook = after, state.step + 1, None
+            state.search, state.step, state.budget = after, state.step + 1, None
             state.generator = self.rng.bit_generator.state  # type: ignore[assignment]
             if moved or self._unrecorded():
                 self._end_generation(after.phase)
 
     def _polish(self) -> None:
         state, solver = self.state, self.callbacks.solver
-        due = state.polish or (Stop[str(state.stop)].allows_polish and state.polished != state.tally.funccount)
+        due = state.hybrid_budget or (Stop[str(state.stop)].allows_polish and state.polished != state.counts.funccount)
         if solver is None or not due:
             return
         self.gateway.limit = self.options.max_evaluations
-        state.polish = state.polish or self._outlook()
-        self.gateway.begin(POLISH_STEPS + state.polish.funccount)
+        state.hybrid_budget = state.hybrid_budget or self._budget()
+        self.gateway.begin(POLISH_STEPS + state.hybrid_budget.funccount)
         try:
-            if state.polish.best and not self._stopped():
-                hybrid.polish(self._context(state.polish), state.polish.best, solver)
+            if state.hybrid_budget.best and not self._stopped():
+                hybrid.polish(self._context(state.hybrid_budget), state.hybrid_budget.best, solver)
                 self._within_step(hybrid.PHASE)
-                state.polished = state.tally.funccount
+                state.polished = state.counts.funccount
         except StopStep:
             self._cut_short(hybrid.PHASE)
-        state.polish = None
+        state.hybrid_budget = None
 
-    def _context(self, outlook: BudgetSnapshot) -> Context:
-        return Context(self.space, self.options, self.rng, self.gateway, outlook, self._within_step)
+    def _context(self, budget: BudgetSnapshot) -> Context:
+        return Context(
+            self.space, self.options, self.rng, self.gateway, budget, self._within_step, self.gateway.archive
+        )
 
-    def _outlook(self) -> BudgetSnapshot:
-        return budget.outlook(self.state, self.options, self.gateway.limit, self.space.n_free)
+    def _budget(self) -> BudgetSnapshot:
+        return budget.snapshot(self.state, self.options, self.gateway.limit, self.space.n_free)
 
     def _overdue(self) -> bool:
         signals.check()
@@ -154,7 +156,7 @@ class Runner:
         state, limit = self.state, self.gateway.limit
         if state.stop == ASKED_TO_STOP:
             return True
-        if state.polish:
+        if state.hybrid_budget:
             stop = stopping.hard_stop(state, self.config, limit)
         else:
             stop = stopping.search_stop(state, self.config, limit, self._points)
@@ -164,8 +166,8 @@ class Runner:
 
     def _unrecorded(self) -> bool:
         """An infeasible point may become the best at no cost in evaluations."""
-        tally = self.state.tally
-        return tally.funccount > self._recorded or tally.best is not self._recorded_best
+        counts = self.state.counts
+        return counts.funccount > self._recorded or counts.best is not self._recorded_best
 
     def _within_step(self, phase: str) -> None:
         """A generation within a step. A replay passes those that are on record without counting anything."""
@@ -178,30 +180,30 @@ class Runner:
     def _cut_short(self, phase: str) -> None:
         """The step stays open, so that a larger budget can replay it and go on."""
         state = self.state
-        if self._unrecorded() or not len(state.marks):
+        if self._unrecorded() or not len(state.improvements):
             self._end_generation(phase)
         state.seconds = self.clock()
         self._stopped()
 
     def _end_generation(self, phase: str) -> None:
-        state, tally, sign = self.state, self.state.tally, self.config.problem.sign
+        state, counts, sign = self.state, self.state.counts, self.config.problem.sign
         state.generation = self.options.initial_generation if state.generation < 0 else state.generation + 1
-        if tally.funccount > self._recorded:
-            state.last_evaluated, self._recorded = state.step, tally.funccount
+        if counts.funccount > self._recorded:
+            state.last_evaluated, self._recorded = state.step, counts.funccount
         state.phase, state.mean, state.seconds = phase, self.gateway.take_mean(), self.clock()
-        self._recorded_best = tally.best
-        state.unseen = bool(self.callbacks.functions)
+        self._recorded_best = counts.best
+        state.callbacks_pending = bool(self.callbacks.functions)
         stopping.mark(state, self.options)
-        best, violation = (tally.best.f, tally.best.violation) if tally.best else (math.nan, math.nan)
+        best, violation = (counts.best.f, counts.best.violation) if counts.best else (math.nan, math.nan)
         row = HistoryRow(
-            state.generation, phase, tally.funccount, sign * best, sign * state.mean, violation, state.seconds
+            state.generation, phase, counts.funccount, sign * best, sign * state.mean, violation, state.seconds
         )
         self._save(row)
         self.watcher.generation(row)
-        if state.unseen:
+        if state.callbacks_pending:
             self._call_back()
         if state.fruitless and (
-            self.dispatcher.skipped >= MAX_INITIAL_ERRORS or tally.funccount - self._inherited >= MAX_INITIAL_NONFINITE
+            self.dispatcher.skipped >= MAX_INITIAL_ERRORS or counts.funccount - self._inherited >= MAX_INITIAL_NONFINITE
         ):
             raise self._no_number()
 
@@ -212,7 +214,7 @@ class Runner:
 
     def _resume_callbacks(self) -> None:
         """Each process begins with `init`. A generation that the last one died before showing follows it."""
-        owed = self.state.unseen and self.state.generation > self.options.initial_generation
+        owed = self.state.callbacks_pending and self.state.generation > self.options.initial_generation
         self._call_back(owed=owed)
         if owed:
             self._call_back()
@@ -221,9 +223,9 @@ class Runner:
         flag, self._greeted = "iter" if self._greeted else "init", True
         if self.callbacks.call(flag, self.state, self.space, self.folder):
             self.state.stop = ASKED_TO_STOP
-        self.state.unseen = owed
+        self.state.callbacks_pending = owed
         self._save()
 
     def _no_number(self) -> UserCodeError:
         cause = self.dispatcher.last_failure or "The values were NaN or infinite. Check the function and bounds."
-        return UserCodeError(f"No evaluation gave a number, in {self.state.tally.funccount} tries.\n{cause}")
+        return UserCodeError(f"No evaluation gave a number, in {self.state.counts.funccount} tries.\n{cause}")

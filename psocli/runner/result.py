@@ -35,11 +35,11 @@ def to_json(value: Any) -> str:
 
 def snapshot(problem: Problem, space: Space, state: RunState) -> dict[str, Any]:
     """The best point so far, and the swarm."""
-    best, swarm = state.tally.best, state.search.swarm
+    best, swarm = state.counts.best, state.search.swarm
     nobody = np.empty((0, space.nvars))
     return {
         "generation": max(state.generation, 0),
-        "funccount": state.tally.funccount,
+        "funccount": state.counts.funccount,
         "x": problem.present(space.decode(best.position[None])[0]) if best else None,
         "fval": problem.sign * best.f if best and math.isfinite(best.f) else None,
         "positions": space.decode(swarm.positions) if swarm else nobody,
@@ -63,21 +63,21 @@ class Result:
 
     @property
     def feasible(self) -> bool:
-        return bool(self.state.tally.best and self.state.tally.best.feasible)
+        return bool(self.state.counts.best and self.state.counts.best.feasible)
 
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
         problem, options, state = self.config.problem, self.config.options, self.state
         seen = snapshot(problem, Space(problem, options), state)
-        message = self.stop.message(options, state.search.verdict)
+        message = self.stop.message(options, state.search.stop_message)
         if not self.feasible:
             message = f"No feasible point was found; this is the least violating one. {message}"
         output = {
             "problemtype": self._problem_type(),
             "generations": seen["generation"],
-            "funccount": state.tally.funccount,
-            "failures": state.tally.failures,
-            "maxconstraint": state.tally.best.violation if state.tally.best else None,
+            "funccount": state.counts.funccount,
+            "failures": state.counts.failures,
+            "maxconstraint": state.counts.best.violation if state.counts.best else None,
             "feasible": self.feasible,
             "message": message,
             "seed": options.seed,
@@ -87,7 +87,7 @@ class Result:
         return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}
 
     def _problem_type(self) -> str:
-        problem, best = self.config.problem, self.state.tally.best
+        problem, best = self.config.problem, self.state.counts.best
         linear = len(problem.aineq or ()) + len(problem.aeq or ())
         if problem.nonlcon or (best and len(best.c) + len(best.ceq) > linear):
             return "nonlinearconstr"

@@ -46,55 +46,57 @@ class Stop(Enum):
 
 def hard_stop(state: RunState, config: Config, budget: float) -> Stop | None:
     """The limits that hold for `hybrid_fcn` too."""
-    options, best = config.options, state.tally.best
+    options, best = config.options, state.counts.best
     limit = options.fitness_limit
     if limit is not None and best and best.feasible and best.f <= config.problem.sign * limit:
         return Stop.FITNESS_LIMIT
-    if state.tally.funccount >= budget:
+    if state.counts.funccount >= budget:
         return Stop.MAX_EVALUATIONS
     return Stop.TIME_LIMIT if state.seconds >= options.time_limit else None
 
 
 def search_stop(state: RunState, config: Config, budget: float, points: float) -> Stop | None:
     """`points` is how many different ones there are."""
-    options, marks = config.options, state.marks
-    if not len(marks):  # the first population, or the first since the problem changed, is yet to be scored
+    options, improvements = config.options, state.improvements
+    if not len(improvements):  # the first population, or the first since the problem changed, is yet to be scored
         return None
     hard = hard_stop(state, config, budget)
-    exhausted = points == 1 or state.tally.funccount - state.stale >= points  # a lone point may have been spared
+    exhausted = (
+        points == 1 or state.counts.funccount - state.evaluations_before_change >= points
+    )  # a lone point may have been spared
     if exhausted and hard is not Stop.FITNESS_LIMIT:
         return Stop.EXHAUSTED
     if hard:
         return hard
-    if state.generation - marks.item(0) >= options.stall_gen_limit:
+    if state.generation - improvements.item(0) >= options.stall_gen_limit:
         return Stop.STALLED
-    if state.seconds - marks.item(1) >= options.stall_time_limit:
+    if state.seconds - improvements.item(1) >= options.stall_time_limit:
         return Stop.STALL_TIME
     if state.generation >= options.generations:
         return Stop.GENERATIONS
-    if state.search.verdict:
+    if state.search.stop_message:
         return Stop.VERDICT
     idle = state.step - state.last_evaluated > IDLE_STEPS
     return Stop.IDLE if idle and (points < inf or options.generations == inf) else None
 
 
 def mark(state: RunState, options: Options) -> None:
-    """Keeps `state.marks` such that the first is the earliest moment whose best is within tol_fun of today's."""
-    rank, marks = state.tally.best.rank if state.tally.best else WORST, state.marks
-    if not len(marks) or _rank(marks, -1) != rank:
-        state.marks = np.array(
+    """Keeps `state.improvements` such that the first is the earliest moment whose best is within tol_fun of today's."""
+    rank, improvements = state.counts.best.rank if state.counts.best else WORST, state.improvements
+    if not len(improvements) or _rank(improvements, -1) != rank:
+        state.improvements = np.array(
             [[state.generation, state.seconds, ranking.infeasibility(rank), ranking.objective(rank)]]
         )
         if options.stall_gen_limit < inf or options.stall_time_limit < inf:
-            state.marks = narrowed(np.concatenate([marks, state.marks]), options.tol_fun)
+            state.improvements = narrowed(np.concatenate([improvements, state.improvements]), options.tol_fun)
 
 
-def narrowed(marks: Floats, tolerance: float) -> Floats:
-    """Without the marks that the last one beats by more than `tolerance`."""
-    while len(marks) and gain(_rank(marks, 0), _rank(marks, -1)) > tolerance:
-        marks = marks[1:]
-    return marks
+def narrowed(improvements: Floats, tolerance: float) -> Floats:
+    """Without the improvements that the last one beats by more than `tolerance`."""
+    while len(improvements) and gain(_rank(improvements, 0), _rank(improvements, -1)) > tolerance:
+        improvements = improvements[1:]
+    return improvements
 
 
-def _rank(marks: Floats, row: int) -> complex:
-    return ranking.pack(marks.item(row, 2), marks.item(row, 3))
+def _rank(improvements: Floats, row: int) -> complex:
+    return ranking.pack(improvements.item(row, 2), improvements.item(row, 3))

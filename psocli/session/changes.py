@@ -101,27 +101,29 @@ class Changes:
 
     def apply(self, state: RunState, config: Config) -> None:
         if self.void_values:
-            state.search = unscored(state.search.swarm, state.tally.best) if state.search.swarm else SearchState()
-            state.tally.best, state.tally.typical_c, state.outlook = None, None, None
-            state.stale, state.marks = state.tally.funccount, state.marks[:0]
+            state.search = unscored(state.search.swarm, state.counts.best) if state.search.swarm else SearchState()
+            state.counts.best, state.counts.typical_c, state.budget = None, None, None
+            state.evaluations_before_change, state.improvements = state.counts.funccount, state.improvements[:0]
         if self.reopen or self.reopen_search(state):
-            state.finished, state.polish = False, None
+            state.finished, state.hybrid_budget = False, None
         if self.void_values or self._among("hybrid_fcn"):
             state.polished = -1
         if self.reopen_search(state):
-            state.marks = narrowed(state.marks, config.options.tol_fun)
+            state.improvements = narrowed(state.improvements, config.options.tol_fun)
             if state.stop in (Stop.STALLED.name, Stop.STALL_TIME.name) and not self._among(*STALL_LIMITS):
-                state.marks = state.marks[-1:].copy()  # the window starts again, or the budget would go unused
-                state.marks[:, :2] = state.generation, state.seconds
-            state.stop, state.search.verdict, state.last_evaluated = None, None, state.step
+                state.improvements = state.improvements[
+                    -1:
+                ].copy()  # the window starts again, or the budget would go unused
+                state.improvements[:, :2] = state.generation, state.seconds
+            state.stop, state.search.stop_message, state.last_evaluated = None, None, state.step
 
 
 def _refuse_without_room(state: RunState, config: Config) -> None:
     """The old best is dropped, so there must be budget enough to find it again."""
-    options, swarm, best = config.options, state.search.swarm, state.tally.best
+    options, swarm, best = config.options, state.search.swarm, state.counts.best
     needed, size = len(swarm.positions) if swarm else 1, len(best.position) if best else 0
-    if state.tally.funccount + needed > search_limit(options, size):
-        spent, name = f"{state.tally.funccount} evaluations are spent", "max_evaluations"
+    if state.counts.funccount + needed > search_limit(options, size):
+        spent, name = f"{state.counts.funccount} evaluations are spent", "max_evaluations"
     elif state.seconds >= options.time_limit:
         spent, name = f"{state.seconds:.3g} s are spent", "time_limit"
     else:

@@ -18,7 +18,7 @@ from psocli.engine.core.points import Scores
 from psocli.engine.core.space import Space
 from psocli.evaluation.dispatch import Dispatcher
 from psocli.evaluation.gateway import Gateway
-from psocli.evaluation.records import Evaluations, Tally
+from psocli.evaluation.records import Counts, Evaluations
 from psocli.evaluation.replay import StepReplay
 from psocli.runner import signals
 from psocli.session.user_code import UserCode
@@ -42,9 +42,11 @@ def try_one_point(config: Config, code: UserCode, notify: Callable[[str], None])
     made: list[Evaluations] = []
     with closing(open_backend(config, code.objective, None, notify)) as backend, np.errstate(all="ignore"):
         dispatcher = Dispatcher(strict, backend, StepReplay(), notify)
-        gateway = Gateway(space, dispatcher, Tally(), _overdue, [made.append])
-        outlook = BudgetSnapshot(0, 0, 0.0, inf, None)
-        context = Context(space, options, np.random.default_rng(options.seed), gateway, outlook, lambda phase: None)
+        gateway = Gateway(space, dispatcher, Counts(), _overdue, [made.append])
+        budget = BudgetSnapshot(0, 0, 0.0, inf, None)
+        context = Context(
+            space, options, np.random.default_rng(options.seed), gateway, budget, lambda phase: None, gateway.archive
+        )
         position, given = _choose(context)
         scores = context.score(position)
         seconds = float(made[0].batch.seconds[0]) if made else None
@@ -60,8 +62,8 @@ def _choose(context: Context) -> tuple[Floats, bool]:
     """The first start point that a run would evaluate, or else a random point; and whether it is the user's."""
     space, options = context.space, context.options
     guarded = options.feasible_only and space.constrained
-    for row in [*(options.initial_population or ()), *(options.pop_init_best or ())]:
-        start = space.encode(np.array([row]))
+    rows = [*(options.initial_population or ()), *(options.pop_init_best or ())]
+    for start in np.vstack([space.start, space.encode(np.array(rows).reshape(-1, space.nvars))])[:, None]:
         if space.within(start).all() and not (guarded and infeasible(context, start)[0]):
             return start, True
     if not guarded:

@@ -91,7 +91,12 @@ class Session:
             own = source is None or source.absolute() == folder.path / CONFIG
             origin = folder.manifest().origin if own else changes.origin(source)
             code = UserCode(self.config)
-            if state.generation >= 0 and state.fruitless and not state.stale and (state.stop or changed.of_problem):
+            if (
+                state.generation >= 0
+                and state.fruitless
+                and not state.evaluations_before_change
+                and (state.stop or changed.of_problem)
+            ):
                 self.progress.notice("No evaluation has given a number so far, so the run begins anew.")
                 state = initial_state(self.config)
                 folder.forget_evaluations()
@@ -140,12 +145,12 @@ class Session:
     ) -> None:
         """The checkpoint goes first: if we die in between, the same command finds the same changes."""
         text = self.config.to_yaml()
-        if changed.reopen_search(state) and recorder.journal.paid > state.tally.funccount and not state.stop:
-            state.outlook = state.outlook or _former_outlook(folder, state)
+        if changed.reopen_search(state) and recorder.journal.paid > state.counts.funccount and not state.stop:
+            state.budget = state.budget or _former_budget(folder, state)
         changed.apply(state, self.config)
         folder.forget_outcome()
         if changed.void_values:
-            recorder.journal.clear(state.tally.funccount)
+            recorder.journal.clear(state.counts.funccount)
         recorder.rebase(state)
         self._describe(folder, text, origin)
 
@@ -180,8 +185,8 @@ class Session:
         return result
 
 
-def _former_outlook(folder: RunFolder, state: RunState) -> BudgetSnapshot:
+def _former_budget(folder: RunFolder, state: RunState) -> BudgetSnapshot:
     """A half-finished step ends under the budget that it began with, so that it asks for the same points."""
     former = folder.config()
     size = Space(former.problem, former.options).n_free
-    return budget.outlook(state, former.options, budget.search_limit(former.options, size), size)
+    return budget.snapshot(state, former.options, budget.search_limit(former.options, size), size)

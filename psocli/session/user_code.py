@@ -14,6 +14,7 @@ class UserCode:
             self.objective = load_objective(config.problem, config.options.vectorized)
             check_backend(config, self.objective)
             self.callbacks = Callbacks(config)
+            self.warnings = self.objective.warnings
             if not config.problem.command:  # a program gets them all, in params.json
                 self._refuse_unused(list(config.problem.args))
 

@@ -15,11 +15,11 @@ from xxhash import xxh3_64, xxh3_64_intdigest
 
 from psocli.engine.core.state import LAYOUT, MethodState
 from psocli.errors import PsoError
-from psocli.store import files
+from psocli.store import files, upgrade
 from psocli.store.codec import Encoder, decode
 from psocli.store.state import RunState
 
-VERSION = 1
+VERSION = 2
 SLOTS = ("checkpoint-a.bin", "checkpoint-b.bin")
 SYNCED = "checkpoint-synced.bin"
 PADDING = 256  # of the JSON, so that a file seldom changes its length
@@ -107,12 +107,13 @@ def _read(data: bytes, folder: Path) -> tuple[int, RunState]:
         raise ValueError("wrong checksum")
     refuse_newer(version, folder)
     document, arrays = json.loads(data[start:middle]), data[middle:end]
-    private: Any = dict.pop(document["search"], "private", {})
+    upgrade.checkpoint(document, version)
+    method: Any = dict.pop(document["search"], "method", {})
     state = decode(RunState, document, arrays)
     state.check()
     with suppress(ValueError, TypeError, KeyError):  # every method can go on without it
-        if private["layout"] == LAYOUT:
-            state.search.private = decode(MethodState, private, arrays)
+        if method["layout"] == LAYOUT:
+            state.search.method = decode(MethodState, method, arrays)
     return sequence, state
 
 

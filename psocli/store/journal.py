@@ -11,6 +11,7 @@ from xxhash import xxh3_64_intdigest
 
 from psocli.evaluation.records import Record
 from psocli.objective.jobs import Outcome
+from psocli.objective.values import Values
 from psocli.store import files
 
 NAME = "journal.bin"
@@ -46,7 +47,9 @@ def read(folder: Path) -> Contents:
         values = np.frombuffer(body, "<f8", numbers, _HEAD.size)
         c, ceq = values[count:middle].reshape(count, inequalities), values[middle:].reshape(count, equalities)
         error = str(body[_HEAD.size + values.nbytes :], "utf-8", "replace")
-        records.append(Record(key, row, id, Outcome(values[:count], c, ceq, seconds, error)))
+        records.append(
+            Record(key, row, id, Outcome(Values.only(values[:count])._replace(c=c, ceq=ceq), seconds, error))
+        )
         clock, offset = moment, offset + _FRAME.size + length
     return Contents(records, clock, offset)
 
@@ -56,7 +59,7 @@ def uncounted(records: Iterable[Record], funccount: int) -> int:
     ids: set[int] = set()
     for record in records:
         if record.id:  # nonlcon's answers have none
-            ids.update(range(max(record.id, funccount + 1), record.id + len(record.outcome.f)))
+            ids.update(range(max(record.id, funccount + 1), record.id + len(record.outcome.values.f)))
     return len(ids)
 
 
@@ -77,7 +80,7 @@ class Journal:
         return records
 
     def append(self, record: Record) -> None:
-        f, c, ceq, seconds, error, _ = record.outcome
+        (f, c, ceq, *_), seconds, error, *_ = record.outcome
         head = _HEAD.pack(record.key, record.id, record.row, *c.shape, ceq.shape[1], seconds, self._clock())
         body = head + f.tobytes() + c.tobytes() + ceq.tobytes()
         if error:

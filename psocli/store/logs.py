@@ -87,12 +87,12 @@ def evaluation_lines(new: Evaluations, problem: Problem) -> str:
     batch = new.batch
     lines = []
     for row, violation in zip(new.rows.tolist(), new.violations[new.rows].tolist(), strict=True):
-        x, f, error = problem.present(batch.x[row]), float(batch.f[row]), batch.errors.get(row, "")
+        x, f, error = problem.cells(batch.x[row]), float(new.f[row]), batch.errors.get(row, "")
         status = "failed" if error else "ok" if math.isfinite(f) else "nonfinite"
         lines.append(
             [
                 batch.ids[row],
-                *(map(as_text, x.values()) if problem.variables else x),
+                *(map(as_text, x) if problem.variables else x),
                 "" if error else f,
                 _cell(violation) if status == "ok" else "",  # a bare NaN may have stood for the constraints too
                 status,

@@ -24,7 +24,7 @@ class Recorder:
         self._sync_owed = False
         self.keeps_journal = False  # for good, as the record of which discrete points were paid for
         with ExitStack() as stack:
-            self.journal = stack.enter_context(closing(Journal(folder, state.tally.funccount, clock)))
+            self.journal = stack.enter_context(closing(Journal(folder, state.counts.funccount, clock)))
             self._checkpoints = stack.enter_context(closing(Checkpoints(folder, sequence)))
             if not sequence:  # before history.csv, whose presence says that there has been a checkpoint
                 self.rebase(state)
@@ -53,7 +53,7 @@ class Recorder:
         state.history_bytes = self._history.length
         if self._evaluations:
             state.evaluations_bytes = self._evaluations.length
-        between_steps = state.outlook is None and state.polish is None
+        between_steps = state.budget is None and state.hybrid_budget is None
         if not (self._pace.due() or state.finished or (self._sync_owed and between_steps)):
             self._checkpoints.write(state, synced=False)
             return
@@ -64,6 +64,6 @@ class Recorder:
         self._checkpoints.write(state, synced=True)
         self._sync_owed = not between_steps
         # A save without a row may come at the start of a resume, with nonlcon's answers still to be replayed.
-        caught_up = state.tally.funccount >= self.journal.inherited and (row or state.finished)
+        caught_up = state.counts.funccount >= self.journal.inherited and (row or state.finished)
         if between_steps and caught_up and not self.keeps_journal:
-            self.journal.clear(state.tally.funccount)
+            self.journal.clear(state.counts.funccount)

@@ -10,7 +10,7 @@ from psocli.arrays import Floats
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.engine.core.points import Point
 from psocli.engine.core.state import SearchState
-from psocli.evaluation.records import Tally
+from psocli.evaluation.records import Counts
 
 # The names of `runner.stopping.Stop`, as they are stored.
 STOPS = (
@@ -25,36 +25,36 @@ class RunState:
     search: SearchState
     generator: dict[str, Any]
     step: int = 0
-    outlook: BudgetSnapshot | None = None  # None between steps
+    budget: BudgetSnapshot | None = None  # None between steps
 
     # As of the last generation, which may lie within that step.
-    tally: Tally = field(default_factory=Tally)
+    counts: Counts = field(default_factory=Counts)
     generation: int = -1  # -1 until the first population is evaluated
     phase: str = "swarm"
     mean: float = math.nan
     seconds: float = 0.0
     # Improvements within tol_fun of the best, oldest first: generation, seconds, and the two parts of the rank.
-    marks: Floats = field(default_factory=lambda: np.empty((0, 4)))
+    improvements: Floats = field(default_factory=lambda: np.empty((0, 4)))
     last_evaluated: int = 0  # the last step that cost an evaluation
-    stale: int = 0  # evaluations made before the problem was last changed
-    unseen: bool = False  # the output functions have yet to see this generation
+    evaluations_before_change: int = 0  # made before the problem was last changed
+    callbacks_pending: bool = False  # the output functions have yet to see this generation
     history_bytes: int = 0
     evaluations_bytes: int = 0
 
     stop: str | None = None  # why the search ended: the name of a `Stop`
-    polish: BudgetSnapshot | None = None  # set while hybrid_fcn runs
+    hybrid_budget: BudgetSnapshot | None = None  # set while hybrid_fcn runs
     polished: int = -1  # funccount when it last came to its own end
     finished: bool = False
 
     @property
     def last_improved(self) -> int:
         """The generation that found the best point."""
-        return int(self.marks[-1, 0]) if len(self.marks) else 0
+        return int(self.improvements[-1, 0]) if len(self.improvements) else 0
 
     @property
     def fruitless(self) -> bool:
         """There is no point to report."""
-        return self.tally.best is None or 0 < self.tally.funccount == self.tally.failures
+        return self.counts.best is None or 0 < self.counts.funccount == self.counts.failures
 
     def fits(self, size: int) -> bool:
         """Whether its points have `size` free variables."""
@@ -66,22 +66,24 @@ class RunState:
     def check(self) -> None:
         """Raises ValueError unless the parts agree, as they may not in a file that someone else made."""
         np.random.PCG64(0).state = self.generator  # type: ignore[assignment]
-        tally, swarm = self.tally, self.search.swarm
-        arrays: list[tuple[np.ndarray, type, tuple[int, ...]]] = [(self.marks, float, (len(self.marks), 4))]
+        counts, swarm = self.counts, self.search.swarm
+        arrays: list[tuple[np.ndarray, type, tuple[int, ...]]] = [
+            (self.improvements, float, (len(self.improvements), 4))
+        ]
         arrays += [(row, float, (len(row),)) for p in self._points() for row in (p.position, p.c, p.ceq)]
         if swarm:
             shape = max(1, len(swarm.positions)), swarm.positions.shape[-1]
             arrays += [(array, float, shape) for array in (swarm.positions, swarm.velocities, swarm.personal_bests)]
             arrays += [(array, complex, shape[:1]) for array in (swarm.ranks, swarm.best_ranks)]
-        counts = (self.step, self.generation + 1, tally.funccount, self.history_bytes, self.evaluations_bytes)
+        numbers = (self.step, self.generation + 1, counts.funccount, self.history_bytes, self.evaluations_bytes)
         if (
             any(array.dtype != kind or array.shape != shape for array, kind, shape in arrays)
-            or not all(0 <= count < 2**62 for count in counts)
+            or not all(0 <= count < 2**62 for count in numbers)
             or not 0 <= self.seconds < math.inf
             or self.stop not in (None, *STOPS)
-            or (self.stop is None and (self.finished or self.polish))
+            or (self.stop is None and (self.finished or self.hybrid_budget))
         ):
             raise ValueError("its parts do not agree")
 
     def _points(self) -> list[Point]:
-        return [holder.best for holder in (self.tally, self.outlook, self.polish) if holder and holder.best]
+        return [holder.best for holder in (self.counts, self.budget, self.hybrid_budget) if holder and holder.best]

@@ -40,14 +40,14 @@ def test_failures_mean_the_same_as_on_local_workers(tmp_path, dask):
 def test_the_module_its_neighbours_and_their_data_reach_a_worker_without_the_disk(tmp_path, dask):
     home = tmp_path / "home"
     write(home / "model/tables/gain.txt", "8")
-    write(home / "model/.private", "not for the cluster")
+    write(home / "model/.method", "not for the cluster")
     write(home / "model/far_helpers/units.py", "OFFSET = 100")
     source = """
         from pathlib import Path
         from far_helpers.units import OFFSET
         def cost(x):
             here = Path(__file__).parent
-            assert not (here / ".private").exists()
+            assert not (here / ".method").exists()
             return OFFSET + x[0] * float((here / "tables/gain.txt").read_text())
         """
     write(home / "model/far.py", source)
@@ -55,7 +55,7 @@ def test_the_module_its_neighbours_and_their_data_reach_a_worker_without_the_dis
     with opened({"fitness": "../model/far.py:cost", "config_dir": home / "configs"}, dask.address) as backend:
         shutil.rmtree(home)
         [(_, outcome)] = backend.run(iter([JOB]))
-    assert (outcome.error, outcome.f) == ("", [104])
+    assert (outcome.error, outcome.values.f) == ("", [104])
 
 
 def test_a_command_runs_without_the_disk_and_its_folder_comes_back(tmp_path, dask):
@@ -67,7 +67,7 @@ def test_a_command_runs_without_the_disk_and_its_folder_comes_back(tmp_path, das
         shutil.rmtree(tmp_path / "home")
         shutil.rmtree(tmp_path / "run")
         [(_, outcome)] = backend.run(iter([JOB]))
-    assert (outcome.error, outcome.f) == ("", [0.5])
+    assert (outcome.error, outcome.values.f) == ("", [0.5])
     assert (tmp_path / "run/evaluations/000001/field.out").read_text() == "0.5"
 
 

@@ -112,11 +112,11 @@ def test_start_up_is_not_timed_and_an_idle_worker_may_die(tmp_path):
     with closing(open_backend(config, UserCode(config).objective, None)) as backend:
         [(_, first)] = backend.run(iter([job]))
         assert first.error == ""
-        os.kill(int(first.f[0]), signal.SIGKILL)
-        wait_for(lambda: is_gone(int(first.f[0])))
+        os.kill(int(first.values.f[0]), signal.SIGKILL)
+        wait_for(lambda: is_gone(int(first.values.f[0])))
         [(_, second)] = backend.run(iter([job]))
     assert second.error == ""
-    assert second.f[0] != first.f[0]
+    assert second.values.f[0] != first.values.f[0]
 
 
 def test_a_run_in_which_everything_fails_stops_early():

@@ -61,7 +61,7 @@ def test_values_pass_whole_and_exactly(tmp_path):
         "variables": {**UNIT["variables"], "m": {"choices": [awkward, "b"]}, "n": {"min": 0, "max": 9, "type": "int"}},
         "args": {"mesh": [1, 2]},
     }
-    assert evaluate(tmp_path, problem, (0.1 + 0.2, 0, 7)).f == [1]
+    assert evaluate(tmp_path, problem, (0.1 + 0.2, 0, 7)).values.f == [1]
     printed = (tmp_path / "000001/stdout.txt").read_text().splitlines()
     assert printed[:4] == ["0.30000000000000004", f"--m={awkward}", "7", "1"]
     params = json.loads((tmp_path / "000001/params.json").read_text())
@@ -75,7 +75,7 @@ def test_templates_keep_all_but_their_placeholders(tmp_path):
     (tmp_path / "mesh.bin").write_bytes(b"\0{{a}}")
     templates = ["decks/run.sh", "system", "latin.inp", "mesh.bin"]
     problem = {"command": ["./run.sh"], "templates": templates, "result_file": "out.txt", "args": {"load": 3}}
-    assert evaluate(tmp_path, problem).f == [0.5]
+    assert evaluate(tmp_path, problem).values.f == [0.5]
     assert (tmp_path / "000001/system/inner/dict").read_text() == "load 3; table {{1, 2}};"
     assert (tmp_path / "000001/latin.inp").read_bytes() == b"\xb5m 0.5\r\n"
     assert (tmp_path / "000001/mesh.bin").read_bytes() == b"\0{{a}}"
@@ -93,7 +93,7 @@ def test_huge_output_stays_out_of_memory(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     (tmp_path / "000001/stdout.txt").unlink()
-    assert outcome.f == [4]
+    assert outcome.values.f == [4]
     assert peak < 30e6
 
 
@@ -151,7 +151,7 @@ def test_without_a_run_folder_nothing_is_left(tmp_path, monkeypatch):
     config = load(Source({"problem": UNIT | {"command": ["echo", "{{a}}"]}}))
     with closing(open_backend(config, UserCode(config).objective, None)) as backend:
         [(_, outcome)] = backend.run(iter([Job(1, "fitness", np.array([[0.25]]), 0)]))
-    assert (outcome.f, list(tmp_path.iterdir())) == ([0.25], [])
+    assert (outcome.values.f, list(tmp_path.iterdir())) == ([0.25], [])
 
 
 def test_an_edited_template_is_noticed_on_resume(tmp_path):
@@ -166,5 +166,5 @@ def test_the_beam_example_gives_the_textbook_values(tmp_path):
     problem = Source.read(ROOT / "configs/beam.yaml").data["problem"] | {"config_dir": ROOT / "configs"}
     problem["command"][0] = sys.executable
     outcome = evaluate(tmp_path, problem, (0.02, 0.1, 0))  # steel: I = 1.667e-6, so 90 MPa and 6.429 mm
-    assert outcome.f == pytest.approx([23.55])
-    assert outcome.c[0] == pytest.approx([90 / 235 - 1, 0.6429 - 1, 0], abs=1e-4)
+    assert outcome.values.f == pytest.approx([23.55])
+    assert outcome.values.c[0] == pytest.approx([90 / 235 - 1, 0.6429 - 1, 0], abs=1e-4)

@@ -82,7 +82,7 @@ def test_the_checkpoint_is_laid_out_as_documented(sample, capfd):
     for name in ("positions", "velocities", "personal_bests"):
         kind, shape, offset = document["search"]["swarm"][name]
         assert np.frombuffer(arrays, kind, 6, offset).reshape(shape).tolist() == seen[name]
-    assert seen["fval"] == bumpy(np.array(seen["x"])) == document["tally"]["best"]["rank"][1]
+    assert seen["fval"] == bumpy(np.array(seen["x"])) == document["counts"]["best"]["rank"][1]
     assert {stop.name for stop in Stop} == set(STOPS)
 
 
@@ -183,11 +183,11 @@ def test_a_journal_with_nonsense_under_a_right_checksum_gives_no_traceback(sampl
 def test_a_newer_format_is_refused(where, sample):
     files, _, folder = sample
     if where == "run.json":
-        files = files | {where: json.dumps(json.loads(files[where]) | {"format": 2}).encode()}
+        files = files | {where: json.dumps(json.loads(files[where]) | {"format": 3}).encode()}
     else:
-        files = files | {newest(files): packed(*unpacked(files[newest(files)]), version=2)}
+        files = files | {newest(files): packed(*unpacked(files[newest(files)]), version=3)}
     for command in (status, lambda folder: run(folder, problem(), **OPTIONS)):
-        with pytest.raises(PsoError, match=r"newer pso, in format version 2.*Upgrade"):
+        with pytest.raises(PsoError, match=r"newer pso, in format version 3.*Upgrade"):
             command(restore(files, folder))
         assert contents(folder) == files
 

@@ -13,7 +13,7 @@ from support import ROOT, table
 
 from psocli.cli.status import status
 from psocli.objective.call import Objective
-from psocli.store import checkpoint
+from psocli.store import checkpoint, upgrade
 from psocli.store.codec import Encoder
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -56,7 +56,9 @@ def test_the_present_format_has_a_folder_for_each_phase():
 def test_every_stored_key_comes_back_with_its_value(stored):
     document, arrays, _ = Encoder().encode(checkpoint.load(stored).state)
     again = leaves(json.loads(document), b"".join(array.tobytes() for array in arrays))
-    expected = leaves(*newest_document(stored))
+    document, arrays = newest_document(stored)
+    upgrade.checkpoint(document, int(stored.parent.name.removeprefix("format-")))
+    expected = leaves(document, arrays)
     assert {path: again.get(path) for path in expected} == expected
 
 

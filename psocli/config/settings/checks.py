@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from psocli.config.settings.options import Options
-from psocli.config.settings.problem import MAX_VARIABLES, Problem, Vector, broadcast
+from psocli.config.settings.problem import Problem, Vector, broadcast
+from psocli.config.settings.variable import MAX_VARIABLES
 from psocli.errors import ConfigError
 
 MAX_SWARM_NUMBERS = 25_000_000  # particles times variables; the swarm holds about ten arrays of this size, 2 GB
@@ -145,6 +146,9 @@ def _search(problem: Problem, options: Options) -> None:
     key = ("options", "velocity_limit")
     if options.velocity_limit is not None and min(_vector(options.velocity_limit, problem.size, *key)) <= 0:
         raise ConfigError("must be above 0; inf lifts the limit.", *key)
+    for name in ("initial_velocities", "pop_init_best"):
+        if problem.start and getattr(options, name):
+            raise ConfigError("cannot stand beside `start`. Put that point in initial_population.", "options", name)
     if options.initial_generation > options.generations:
         raise ConfigError(
             f"is past the last generation, {options.generations}. Raise `generations`.",

@@ -95,6 +95,9 @@ class Options(Section):
     pop_init_best: Annotated[Rows | None, TABLE] = setting(
         None, "Personal bests to start with, row by row. They are evaluated."
     )
+    reuse: Annotated[list[str], f.listed(f.FILE, "list of run folders or CSV files")] = setting(
+        [], "Evaluations that are known already. They cost no budget, and are not repeated."
+    )
     initial_generation: Annotated[int, f.whole(0)] = setting(0, "The number of the first generation.")
 
     inertia: Annotated[Inertia, INERTIA] = setting(

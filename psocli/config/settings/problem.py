@@ -1,36 +1,21 @@
 """The problem: what is optimized, over which variables, under which constraints."""
 
-import functools
 import math
-import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-import numpy as np
-
+from psocli.arrays import Floats
+from psocli.config.settings.limits import LIMITS as NAMED_LIMITS
+from psocli.config.settings.limits import Limits
+from psocli.config.settings.program import COMMAND
+from psocli.config.settings.variable import VARIABLES, Variable, declared, grouped
 from psocli.config.validation import kinds as f
 from psocli.config.validation.kinds import Function, Rows
-from psocli.config.validation.section import Kind, Section, setting, under
-from psocli.config.validation.spelling import fold, listing, nearest, normal
+from psocli.config.validation.section import Kind, Section, setting
+from psocli.config.validation.spelling import fold
 from psocli.errors import ConfigError
 
-MAX_VARIABLES = 1_000_000
 Vector = float | list[float] | None
-
-
-def _to_choices(value: Any) -> list[Any]:
-    items = f.as_list(value)
-    if not items:
-        raise ConfigError("must be a list of at least one value, such as [steel, brass].")
-    items = [item.item() if isinstance(item, np.generic) else item for item in items]
-    seen = set()
-    for index, item in enumerate(items):
-        if not (isinstance(item, str) or (isinstance(item, int | float) and abs(item) <= 1e300)):
-            raise ConfigError("must be a word or a finite number. Put a word in quotes.", index)
-        if (same := item if isinstance(item, str) else float(item)) in seen:
-            raise ConfigError("is listed twice. Remove one.", index)
-        seen.add(same)
-    return items
 
 
 def _to_mapping(value: Any) -> dict[str, Any]:
@@ -39,117 +24,10 @@ def _to_mapping(value: Any) -> dict[str, Any]:
     return {str(key): item for key, item in value.items()}
 
 
-def _to_argument(value: Any) -> str:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return str(value) if is_number or (isinstance(value, str) and not value) else f.TEXT.parse(value)
-
-
-def _to_command(value: Any) -> list[str]:
-    if isinstance(value, str) and len(value.split()) > 1:
-        words = ", ".join(word if re.fullmatch(r"[\w./=-]+", word) else f'"{word}"' for word in value.split())
-        raise ConfigError(f"must be a list, since no shell splits it: [{words:.200}].")
-    items = f.as_list(value)
-    command = [f.TEXT.parse(value)] if items is None else f.each(_to_argument, items)
-    f.each(f.FILE.parse, command[:1])
-    return command
-
-
-CHOICES = Kind("list", _to_choices, {"type": "array", "minItems": 1})
 MAPPING = Kind("mapping", _to_mapping, {"type": "object"})
 LIMITS = Kind("number, or one for each row", f.VECTOR.parse, f.VECTOR.schema)
+NAMES = f.listed(f.TEXT, "name of an output")
 GOAL = f.choice("minimize", "maximize", minimise="minimize", maximise="maximize")
-COMMAND = Kind("list of text", _to_command, {"type": ["array", "string"]})
-
-
-class Variable(Section):
-    min: Annotated[float, f.number(endless=True)] = setting(-math.inf, "The lowest value.")
-    max: Annotated[float, f.number(endless=True)] = setting(math.inf, "The highest value.")
-    type: Annotated[str, f.choice("real", "int", float="real", integer="int")] = setting(
-        "real", "`int` allows whole numbers only."
-    )
-    scale: Annotated[str, f.choice("linear", "log")] = setting("linear", "`log` treats every decade alike.")
-    choices: Annotated[list[Any] | None, CHOICES] = setting(None, "The values allowed, in place of a range.")
-
-    @classmethod
-    def spell(cls, data: Any) -> dict[str, Any]:
-        if not isinstance(data, Mapping):
-            raise ConfigError("must be a range, such as {min: 0, max: 1}, or {choices: [steel, brass]}.")
-        spelled = super().spell(data)
-        if fold(spelled.get("type")) in ("int", "integer"):
-            for end in ("min", "max"):
-                try:
-                    f.refuse_grouped(spelled.get(end))
-                except ConfigError as error:
-                    raise under(error, end) from None
-        return spelled
-
-    def check(self) -> None:
-        given = self.model_fields_set
-        if self.choices and given != {"choices"}:
-            raise ConfigError("takes either `choices` or a range with `min` and `max`, not both.")
-        if not self.choices and not {"min", "max"} <= given:
-            raise ConfigError("needs `min` and `max`, or `choices`.")
-        if self.min > self.max:
-            raise ConfigError(f"is above max ({self.max:g}). Swap the two.", "min")
-        if self.scale == "log" and self.min <= 0:
-            raise ConfigError("must be above 0 on a log scale.", "min")
-        for end in ("min", "max"):
-            value = getattr(self, end)
-            if self.type == "int" and not (abs(value) < 2**51 and value.is_integer()):
-                raise ConfigError("must be a whole number below 2e15, as the type is int.", end)
-
-    @functools.cached_property
-    def numeric(self) -> bool:
-        return not any(isinstance(item, str | bool) for item in self.choices or ())
-
-    @functools.cached_property
-    def levels(self) -> list[float]:
-        """The number that stands for each choice in a point: itself, or its position if any is a word."""
-        return [float(item if self.numeric else index) for index, item in enumerate(self.choices or ())]
-
-    @functools.cached_property
-    def words(self) -> dict[str, Any]:
-        """Each choice by the text that a file would hold for it."""
-        return {str(item): item for item in self.choices or ()}
-
-    @functools.cached_property
-    def _level_of(self) -> dict[Any, float]:
-        return dict(zip(self.choices or (), self.levels, strict=True))
-
-    @functools.cached_property
-    def _choice_at(self) -> dict[float, Any]:
-        return dict(zip(self.levels, self.choices or (), strict=True))
-
-    def choice(self, level: float) -> Any:
-        return self._choice_at[level]
-
-    def level(self, choice: Any) -> float:
-        """The number that stands for `choice`, which may be quoted or, if that is clear, in another case."""
-        if isinstance(choice, str | int | float | np.number) and choice in self._level_of:
-            return self._level_of[choice]
-        text = str(choice).strip()
-        alike = [item for word, item in self.words.items() if normal(word) == normal(text)]
-        if (meant := alike[0] if len(alike) == 1 else f.read_number(text)) in self._level_of:
-            return self._level_of[meant]
-        hint = f" Did you mean {close}?" if not self.numeric and (close := nearest(text, self.words, 0.6)) else ""
-        raise ConfigError(f"is not one of its choices: {listing(self.words)}.{hint}")
-
-
-def _to_variables(value: Any) -> dict[str, Variable]:
-    if not isinstance(value, Mapping):
-        raise ConfigError("must be a mapping with a line such as `width: {min: 0, max: 1}` for each variable.")
-    variables = {}
-    for name, settings in value.items():
-        try:
-            if not isinstance(name, str) or not name.strip() or re.search(r"[{}\0\ud800-\udfff]", name):
-                raise ConfigError("needs a name that is text, without braces.")
-            variables[str(name)] = Variable.model_validate(settings)
-        except ConfigError as error:
-            raise under(error, str(name)) from None
-    return variables
-
-
-VARIABLES = Kind("mapping", _to_variables, {"type": "object"})
 
 
 class Problem(Section):
@@ -165,6 +43,11 @@ class Problem(Section):
         None, "Where `command` leaves its result; by default the last line of its standard output."
     )
     goal: Annotated[str, GOAL] = setting("minimize", "The direction of better.")
+    minimize: Annotated[list[str], NAMES] = setting([], "The output to minimize, in place of `f`.")
+    maximize: Annotated[list[str], NAMES] = setting([], "The output to maximize, in place of `f`.")
+    constraints: Annotated[dict[str, Limits], NAMED_LIMITS] = setting(
+        {}, "Limits on outputs, such as `tip: {max: 0.002}`. A violation is relative to its limit."
+    )
     nvars: Annotated[int | None, f.whole(1)] = setting(None, "The number of variables, unless a list gives it.")
     lb: Annotated[Vector, f.VECTOR] = setting(None, "Lower bounds.")
     ub: Annotated[Vector, f.VECTOR] = setting(None, "Upper bounds.")
@@ -181,6 +64,9 @@ class Problem(Section):
     args: Annotated[dict[str, Any], MAPPING] = setting(
         {}, "Keyword arguments, each passed to the functions that take it."
     )
+    depends_on: Annotated[list[str], f.listed(f.FILE, "list of files")] = setting(
+        [], "Data files or folders that the result depends on. After a change of one, a resume needs `--force`."
+    )
     config_dir: Annotated[str, f.TEXT] = setting(
         ".", "The folder that relative paths start from; by default the config file's."
     )
@@ -192,6 +78,29 @@ class Problem(Section):
         if fold(key) == "bounds":
             return "Give the lower bounds as `lb` and the upper ones as `ub`."
         return super().advise(key)
+
+    def check(self) -> None:
+        if len(self.objectives) > 1:
+            key = "maximize" if self.maximize else "minimize"
+            raise ConfigError("names a second objective. Keep one, and limit the other under `constraints`.", key)
+        named = "maximize" if self.maximize else "minimize" if self.minimize else self.goal
+        if "goal" in self.model_fields_set and self.goal != named:
+            raise ConfigError(f"contradicts `{named}`. Remove it.", "goal")
+        variables = declared(self.variables)
+        lacking = [name for name, v in variables.items() if not v.starts and v.ends[0] < v.ends[1]]
+        if lacking and self.start:
+            raise ConfigError(
+                "needs a `start`, as other variables have one: a design is whole.", "variables", lacking[0]
+            )
+
+    @property
+    def objectives(self) -> list[str]:
+        """The names of the results that are optimized."""
+        return [*self.minimize, *self.maximize] or ["f"]
+
+    @property
+    def direction(self) -> str:
+        return "maximize" if self.maximize else self.goal
 
     @property
     def size(self) -> int:
@@ -205,25 +114,31 @@ class Problem(Section):
     @property
     def sign(self) -> float:
         """Turns the user's values into ones to minimize, and back."""
-        return -1.0 if self.goal == "maximize" else 1.0
+        return -1.0 if self.direction == "maximize" else 1.0
 
     def bounds(self) -> tuple[list[float], list[float]]:
         if self.variables:
-            ranges = [v.levels if v.choices else [v.min, v.max] for v in self.variables.values()]
-            return [min(ends) for ends in ranges], [max(ends) for ends in ranges]
+            ends = [variable.ends for variable in self.variables.values()]
+            return [low for low, _ in ends], [high for _, high in ends]
         return broadcast(self.lb, self.size, -math.inf), broadcast(self.ub, self.size, math.inf)
 
-    def present(self, x: Any) -> Any:
-        """The array `x` as the user names it: a dict if the variables have names, else a list."""
+    @property
+    def start(self) -> list[float]:
+        """The user's present design; empty if there is none. A fixed variable needs no `start`."""
+        variables = declared(self.variables).values()
+        if not any(variable.starts for variable in variables):
+            return []
+        return [value for v in variables for value in v.starts or [v.ends[0]] * (v.size or 1)]
+
+    def cells(self, x: Floats) -> list[Any]:
+        """The user's own value for each of `names`."""
         if not self.variables:
             return x.tolist()
-        named: dict[str, Any] = {}
-        for (name, variable), value in zip(self.variables.items(), x.tolist(), strict=True):
-            if variable.choices:
-                named[name] = variable.choice(value)
-            else:
-                named[name] = int(value) if variable.type == "int" else value
-        return named
+        return [variable.present(value) for variable, value in zip(self.variables.values(), x.tolist(), strict=True)]
+
+    def present(self, x: Floats) -> Any:
+        """The array `x` as the user names it: a dict if the variables have names, else a list."""
+        return grouped(self.variables, self.cells(x)) if self.variables else x.tolist()
 
 
 def broadcast(value: Vector, size: int, default: float = math.nan) -> list[float]:

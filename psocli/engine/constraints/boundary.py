@@ -74,8 +74,8 @@ def nearest(context: Context, old: Floats, new: Floats) -> Floats:
 
 def _nothing_feasible(context: Context) -> bool:
     """Whether the swarm has moved, and has still met no feasible point."""
-    best = context.outlook.best
-    return context.outlook.generation > context.options.initial_generation and not (best and best.feasible)
+    best = context.budget.best
+    return context.budget.generation > context.options.initial_generation and not (best and best.feasible)
 
 
 def _rows_to_repair(context: Context, rows: np.ndarray, largest: Floats) -> np.ndarray:

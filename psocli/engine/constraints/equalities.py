@@ -12,7 +12,7 @@ PATIENCE = 3  # Newton steps without progress, after which a point is given up
 
 def may_have_nonlinear_equalities(context: Context) -> bool:
     """Any evaluated point tells how many equalities there are, which saves asking `nonlcon`."""
-    best = context.outlook.best
+    best = context.budget.best
     return context.space.has_nonlcon and (best is None or len(best.ceq) > len(context.space.aeq))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from psocli.arrays import Floats
 from psocli.config.settings.options import Options
+from psocli.engine.core.archive import Archive
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.space import Space
 
@@ -28,8 +29,8 @@ class BudgetSnapshot:
 
     generation: int
     funccount: int
-    fraction: float  # of the budget that is spent
-    left: float  # evaluations that the budget is expected to allow; infinite if there is none
+    spent_share: float
+    evaluations_left: float  # as far as they can be foreseen; infinite if there is none
     best: Point | None
 
 
@@ -39,8 +40,9 @@ class Context:
     options: Options
     rng: np.random.Generator
     evaluate: Evaluator
-    outlook: BudgetSnapshot
+    budget: BudgetSnapshot
     end_generation: Callable[[str], None]  # ends a generation of the named phase within a step; may raise to stop
+    archive: Archive
 
     def score(self, positions: Floats) -> Scores:
         """Evaluates, and keeps the boundary method's promise."""

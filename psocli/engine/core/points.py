@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from psocli.arrays import Floats
+import numpy as np
+
+from psocli.arrays import Floats, Indices, Mask
 from psocli.engine.core import ranking
 from psocli.engine.core.ranking import Ranks
 
@@ -52,3 +54,18 @@ class Scores:
 
     def best(self) -> Point:
         return self.point(int(self.ranks.argmin()))
+
+    def take(self, rows: Indices | Mask) -> "Scores":
+        return Scores(*(array[rows] for array in vars(self).values()))
+
+    @classmethod
+    def joined(cls, parts: list["Scores"], n_free: int) -> "Scores":
+        """The rows of all `parts`. One that was made before the number of constraints was known has NaN for them."""
+        none = np.empty((0, 0))
+        parts = parts or [cls(np.empty((0, n_free)), np.empty(0), none, none, np.empty(0), np.empty(0, complex))]
+
+        def stacked(arrays: tuple[np.ndarray, ...]) -> np.ndarray:
+            shape = max(array.shape[1:] for array in arrays)
+            return np.concatenate([a if a.shape[1:] == shape else np.full((len(a), *shape), np.nan) for a in arrays])
+
+        return cls(*map(stacked, zip(*(vars(part).values() for part in parts), strict=True)))

@@ -2,7 +2,8 @@
 
 The search moves the free variables only. A real variable keeps its own units, so that start points and
 bounds are exact and an optimum near zero keeps its precision; `scale` makes the methods independent of those
-units. A log variable moves in decades. A whole number or a choice moves continuously and is rounded.
+units. A log variable moves in decades. A whole number moves continuously and is rounded, and so does the index of
+a choice or of a step.
 """
 
 import itertools
@@ -29,9 +30,12 @@ class Space:
         variables = [named[index] for index in self.free] if named else []
         self._levels = {i: np.sort(v.levels) for i, v in enumerate(variables) if v.choices}
         self._log = [i for i, v in enumerate(variables) if v.scale == "log"]
-        self._whole = [i for i, v in enumerate(variables) if v.type == "int"]
+        self._whole = [i for i, v in enumerate(variables) if v.type == "int" and not v.step]
+        self._stepped = {i: v for i, v in enumerate(variables) if v.step}
+        self.categorical = np.zeros(self.n_free, bool)  # choices that have no order
+        self.categorical[[i for i, v in enumerate(variables) if not v.numeric]] = True
         self.continuous = np.ones(self.n_free, bool)
-        self.continuous[[*self._whole, *self._levels]] = False
+        self.continuous[[*self._whole, *self._levels, *self._stepped]] = False
         self.discrete = not self.continuous.all() or not self.n_free
         self.grid_step = np.where(self.continuous, 0.0, 1.0)  # the step between two values, where it is even
         self.grid_step[self._log] = 0
@@ -40,7 +44,7 @@ class Space:
         margin = np.zeros(self.nvars)
         margin[self.free[self._whole]] = 0.5  # gives the two end values the same share as the others
         ends = self.encode(np.clip([self._low - margin, self._high + margin], -LARGEST, LARGEST))
-        ends[:, list(self._levels)] += np.array([[-0.5], [0.5]])
+        ends[:, [*self._levels, *self._stepped]] += np.array([[-0.5], [0.5]])
         self.lower, self.upper = ends
         box = Box(self.lower, self.upper)
         self.clip, self.within = box.clip, box.within
@@ -49,7 +53,8 @@ class Space:
         self.velocity_box = self._velocity_box(options)
 
         # 10**log10(x) is not always x, yet bounds and start points must come back exactly.
-        given = [*(options.initial_population or ()), *(options.pop_init_best or ())]
+        given = [*(options.initial_population or ()), *(options.pop_init_best or ()), *filter(None, [problem.start])]
+        self.start = self.encode(np.array(problem.start).reshape(-1, self.nvars))  # the user's design: a row, or none
         exact = np.array([self._low, self._high, *given])[:, self.free]
         self._exact = {i: np.unique(exact[exact[:, i] > 0, i]) for i in self._log}
 
@@ -71,6 +76,7 @@ class Space:
         """The velocities that are allowed."""
         if options.velocity_limit is not None:
             limit = np.array(broadcast(options.velocity_limit, self.nvars))[self.free]
+            limit[list(self._stepped)] /= [variable.step for variable in self._stepped.values()]
         elif options.algorithm == "classic":
             # Never under one step of a discrete variable, which could then not leave its value.
             limit = np.maximum(CLASSIC_LIMIT * self.scale, ~self.continuous)
@@ -91,17 +97,30 @@ class Space:
         if self.continuous.any():
             return math.inf
         spans = (self._high - self._low + 1)[self.free[self._whole]]
-        return math.prod([*spans.tolist(), *map(len, self._levels.values())])
+        grids = [variable.steps + 1 for variable in self._stepped.values()]
+        return math.prod([*spans.tolist(), *map(float, grids), *map(len, self._levels.values())])
+
+    def levels(self, column: int) -> Floats | None:
+        """The values of a choice, in the order of its coordinate."""
+        return self._levels.get(column)
+
+    def rounded(self, positions: Floats) -> Floats:
+        """With each discrete variable at the value that would be evaluated."""
+        return np.where(self.continuous, positions, self.encode(self.decode(positions))) if self.discrete else positions
 
     def enumerate(self) -> Floats:
         """Every position of a space without continuous variables."""
-        axes = [
-            self._levels[column] if column in self._levels else np.arange(self._low[i], self._high[i] + 1)
-            for column, i in enumerate(self.free)
-        ]
+        axes = map(self._every_value, range(self.n_free))
         x = np.tile(self._low, (int(self.cardinality), 1))
         x[:, self.free] = np.array(list(itertools.product(*axes))).reshape(len(x), self.n_free)
         return self.encode(x)
+
+    def _every_value(self, column: int) -> Floats:
+        if column in self._levels:
+            return self._levels[column]
+        if variable := self._stepped.get(column):
+            return variable.on_grid(np.arange(variable.steps + 1.0))
+        return np.arange(self._low[self.free[column]], self._high[self.free[column]] + 1)
 
     def encode(self, x: Floats) -> Floats:
         """Rows of the user's values as positions."""
@@ -109,6 +128,8 @@ class Space:
         positions[:, self._log] = np.log10(np.maximum(positions[:, self._log], 5e-324))
         for column, levels in self._levels.items():
             positions[:, column] = np.searchsorted(levels, positions[:, column]).clip(0, len(levels) - 1)
+        for column, variable in self._stepped.items():
+            positions[:, column] = np.rint((positions[:, column] - variable.min) / (variable.step or 1))
         return positions
 
     def decode(self, positions: Floats) -> Floats:
@@ -133,6 +154,8 @@ class Space:
         for column, levels in self._levels.items():
             index = np.rint(np.nan_to_num(positions[:, column])).clip(0, len(levels) - 1)
             values[:, column] = levels[index.astype(int)]
+        for column, variable in self._stepped.items():
+            values[:, column] = variable.on_grid(np.rint(np.nan_to_num(positions[:, column])).clip(0, variable.steps))
         return values
 
     def pad_fixed(self, velocities: Floats) -> Floats:
@@ -155,15 +178,19 @@ class Space:
         return slopes * self.continuous
 
     def neighbours(self, position: Floats, stride: int, rng: np.random.Generator, most: int) -> Floats:
-        """Positions that differ in one discrete variable: a whole number by `stride`, a choice in any way."""
-        x = self.decode(position[None])[0]
-        changes = [(i, x[self.free[i]] + step) for i in self._whole for step in (-stride, stride)]
-        changes += [(i, level) for i, levels in self._levels.items() for level in levels]
-        low, high = self._low[self.free], self._high[self.free]
-        changes = [(i, value) for i, value in changes if value != x[self.free[i]] and low[i] <= value <= high[i]]
+        """Positions that differ in one discrete variable: an ordered one by `stride` values, any other in any way."""
+        here = self.rounded(position[None])[0]
+        changes: list[tuple[int, float]] = []
+        for column in np.flatnonzero(~self.continuous).tolist():
+            if self.categorical[column]:
+                changes += [(column, index) for index in range(len(self._levels[column]))]
+            elif column in self._log:
+                value = round(10 ** here[column])
+                changes += [(column, math.log10(value + step)) for step in (-stride, stride) if value + step > 0]
+            else:
+                changes += [(column, here[column] + step) for step in (-stride, stride)]
+        changes = [(i, to) for i, to in changes if to != here[i] and self.lower[i] <= to <= self.upper[i]]
         picked = [changes[index] for index in rng.permutation(len(changes))[:most]]
-        rows, columns = np.arange(len(picked)), np.array([column for column, _ in picked], int)
-        changed, positions = np.tile(x, (len(picked), 1)), np.tile(position, (len(picked), 1))
-        changed[rows, self.free[columns]] = [value for _, value in picked]
-        positions[rows, columns] = self.encode(changed)[rows, columns]
+        positions = np.tile(position, (len(picked), 1))
+        positions[np.arange(len(picked)), [column for column, _ in picked]] = [to for _, to in picked]
         return positions

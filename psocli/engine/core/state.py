@@ -7,7 +7,7 @@ from psocli.arrays import Floats
 from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import Ranks
 
-LAYOUT = 1  # of `Private`. Raise it when a field changes its meaning: older ones are then dropped.
+LAYOUT = 1  # of `MethodState`. Raise it when a field changes its meaning: older ones are then dropped.
 
 
 @dataclass
@@ -34,12 +34,12 @@ class CmaState:
     mean: Floats
     sigma: float
     covariance: Floats
-    axes: Floats
-    lengths: Floats
-    step_path: Floats
-    shape_path: Floats
+    B: Floats  # its eigenvectors
+    D: Floats  # the roots of its eigenvalues, ascending
+    p_sigma: Floats
+    p_c: Floats
     recent: Floats  # the median and the best of the last generations
-    record: complex  # the best median
+    best_median: complex
     stale: int = 0  # generations since that
     generation: int = 0
 
@@ -48,19 +48,19 @@ class CmaState:
 class Round:
     """A new swarm, and the refiners that take over from it."""
 
-    wide: bool
+    is_global: bool
     stages: list[str]  # the first is under way
     particles: int
     moves: int  # that the swarm may still make
-    samples: int  # the population of CMA-ES
-    began: int  # funccount
-    rival: Point | None  # the best point of earlier rounds
-    leader: Point | None = None  # the best of this one
-    opening: float = math.inf  # the best feasible value of its first population
-    stale: int = 0  # moves without improvement
+    cma_population: int  # the population of CMA-ES
+    first_evaluation: int  # funccount
+    incumbent: Point | None  # the best point of earlier rounds
+    best: Point | None = None  # the best of this one
+    initial_best_f: float = math.inf  # the best feasible value of its first population
+    stalled_moves: int = 0
     noise: float = 0.0
     distribution: CmaState | None = None
-    habits: Floats | None = None  # of the crossover
+    jade_means: Floats | None = None  # of the crossover
 
 
 @dataclass
@@ -73,8 +73,8 @@ class Schedule:
     wide_cost: int = 0  # evaluations
     quick_cost: int = 0
     agreed: int = 0  # ended at the best value
-    moved: int = 0  # those of them that did not begin at it, as on a plateau
-    fruitless: int = 0  # wide rounds since the best value was found
+    agreed_after_descent: int = 0  # those of them that did not begin at it, as on a plateau
+    rounds_without_gain: int = 0  # wide rounds since the best value was found
 
 
 @dataclass
@@ -90,5 +90,5 @@ class MethodState:
 class SearchState:
     swarm: Swarm | None = None
     phase: str = "swarm"  # who made the last step
-    verdict: str | None = None  # why the method sees no point in going on
-    private: MethodState = field(default_factory=MethodState)
+    stop_message: str | None = None  # why the method sees no point in going on
+    method: MethodState = field(default_factory=MethodState)

@@ -74,7 +74,7 @@ def step(state: CmaState, context: Context, rival: complex) -> CmaState | None:
     positions = onto_equalities(context, space.clip(samples.x))
     ranks = context.score(positions).ranks
     if (positions != samples.x).any():  # a repaired point counts against its sample, by how far it was moved
-        repairs = (((positions - samples.x) / space.scale @ state.axes / state.lengths) ** 2).sum(axis=1)
+        repairs = (((positions - samples.x) / space.scale @ state.B / state.D) ** 2).sum(axis=1)
         places = ranking.order(_places(ranks) + _places(repairs))
     else:
         places = ranking.order(ranks)
@@ -85,7 +85,7 @@ def step(state: CmaState, context: Context, rival: complex) -> CmaState | None:
 def ask(state: CmaState, rng: np.random.Generator, scale: Floats, grid_step: Floats) -> Samples:
     size = len(state.mean)
     z = rng.standard_normal((state.population, size))
-    y = (z * state.lengths) @ state.axes.T
+    y = (z * state.D) @ state.B.T
     # A discrete variable keeps enough spread to reach its next value now and then.
     least = (
         grid_step * min(0.2, parameters(size, state.population).mu_eff / size) / np.sqrt(state.covariance.diagonal())
@@ -102,14 +102,14 @@ def tell(old: CmaState, samples: Samples, places: Indices) -> CmaState:
     positive = np.maximum(weights, 0)
     y_w = positive @ y  # eq. 41
 
-    p_sigma = _cumulated(old.step_path, old.axes @ (positive @ z), c_sigma, mu_eff)  # eq. 43
+    p_sigma = _cumulated(old.p_sigma, old.B @ (positive @ z), c_sigma, mu_eff)  # eq. 43
     chi_n = math.sqrt(size) * (1 - 1 / (4 * size) + 1 / (21 * size**2))  # the expected length of p_sigma
     relative_length = math.sqrt(p_sigma @ p_sigma) / chi_n
     sigma = old.sigma * math.exp(min(1, c_sigma / d_sigma * (relative_length - 1)))  # eq. 44
 
     warm_up = math.sqrt(1 - (1 - c_sigma) ** (2 * old.generation + 2))
     h_sigma = relative_length / warm_up < 1.4 + 2 / (size + 1)
-    p_c = _cumulated(old.shape_path, y_w * h_sigma, c_c, mu_eff)  # eq. 45
+    p_c = _cumulated(old.p_c, y_w * h_sigma, c_c, mu_eff)  # eq. 45
     active_weights = np.where(weights < 0, weights * size / (z**2).sum(axis=1), weights)  # eq. 46
     delta_h = (not h_sigma) * c_c * (2 - c_c)
     covariance = (1 - c_1 * (1 - delta_h) - c_mu * weights.sum()) * old.covariance  # eq. 47
@@ -117,16 +117,16 @@ def tell(old: CmaState, samples: Samples, places: Indices) -> CmaState:
 
     generations_per_decomposition = max(1, int(0.5 / size / (c_1 + c_mu)))
     due = old.generation % generations_per_decomposition == 0
-    B, D = _decomposed(covariance) if due else (old.axes, old.lengths)
+    B, D = _decomposed(covariance) if due else (old.B, old.D)
     return replace(
         old,
         mean=old.mean + y_w * samples.reach,  # eq. 42
         sigma=min(sigma, 1e6 / D[-1]),
         covariance=covariance,
-        axes=B,
-        lengths=D,
-        step_path=p_sigma,
-        shape_path=p_c,
+        B=B,
+        D=D,
+        p_sigma=p_sigma,
+        p_c=p_c,
         generation=old.generation + 1,
     )
 
@@ -139,7 +139,7 @@ def should_stop(state: CmaState, top: complex, rival: complex) -> bool:
         flat = recent_range <= 1e-15 * abs(ranking.level(top))
         if flat or ranking.behind(top, rival) > MAX_GAP_IN_RECENT_RANGES * recent_range:
             return True
-    shortest, longest = state.lengths[0], state.lengths[-1]
+    shortest, longest = state.D[0], state.D[-1]
     degenerate = longest > 1e8 * shortest or state.sigma * longest < 1e-14
     return degenerate or state.stale > STAGNATION_GENERATIONS + 3 * window
 
@@ -153,8 +153,8 @@ def _with_progress(state: CmaState, ranks: Ranks) -> CmaState:
     median = ranking.median(ranks)
     levels = ranking.level(median), ranking.level(ranking.best(ranks))
     recent = np.append(state.recent[-2 * _window(state) + 2 :], levels)
-    if ranking.better(median, state.record):
-        return replace(state, recent=recent, record=median, stale=0)
+    if ranking.better(median, state.best_median):
+        return replace(state, recent=recent, best_median=median, stale=0)
     return replace(state, recent=recent, stale=state.stale + 1)
 
 

@@ -27,19 +27,19 @@ def coordinate_search(step: RoundStep) -> bool:
 def local_search(step: RoundStep) -> bool:
     """Follows the gradient. Where that stops short on a new best point, CMA-ES takes over."""
     round, space = step.round, step.context.space
-    _, converged = _follow_gradient(step, step.best, round.rival)
+    _, converged = _follow_gradient(step, step.best, round.incumbent)
     # On a smooth constrained problem, a new start is worth more than CMA-ES.
     promising = step.phase != scipy_solvers.PHASE or (round.noise > 0 and not len(step.best.ceq))
     if space.discrete:
         step.enter(discrete_search.PHASE)
         discrete_search.search(step.context, step.best, partial(_polished, step))
-    if promising and step.leading and not converged and not round.wide and space.n_free <= cmaes.MAX_VARIABLES:
-        round.stages = ["finish", *round.stages]
+    if promising and step.leading and not converged and not round.is_global and space.n_free <= cmaes.MAX_VARIABLES:
+        round.stages = ["local_cmaes", *round.stages]
     return True
 
 
 def basin_hop(step: RoundStep) -> bool:
-    best = step.context.outlook.best
+    best = step.context.budget.best
     if best and best.feasible:
         basin_hopping.search(step.context, best, partial(_polished, step))
     return True

@@ -20,21 +20,21 @@ MAX_GAP_IN_SPREADS = 100  # behind the earlier rounds, beyond which a swarm give
 
 def populate(step: RoundStep) -> bool:
     step.swarm = update.initialize(step.context, step.round.particles, first=step.is_first)
-    if step.round.leader and step.round.leader.feasible:
-        step.round.opening = step.round.leader.f
+    if step.round.best and step.round.best.feasible:
+        step.round.initial_best_f = step.round.best.f
     return True
 
 
 def move_swarm(step: RoundStep) -> bool:
-    before = step.round.leader
+    before = step.round.best
     step.swarm = update.move(step.swarm, step.context)
     return _swarm_is_done(step, before)
 
 
 def differential_step(step: RoundStep) -> bool:
-    before = step.round.leader
-    means = np.full(2, 0.5) if step.round.habits is None else step.round.habits
-    step.swarm, step.round.habits = differential.jade_step(step.swarm, means, step.context)
+    before = step.round.best
+    means = np.full(2, 0.5) if step.round.jade_means is None else step.round.jade_means
+    step.swarm, step.round.jade_means = differential.jade_step(step.swarm, means, step.context)
     return _swarm_is_done(step, before)
 
 
@@ -42,13 +42,13 @@ def _swarm_is_done(step: RoundStep, before: Point | None) -> bool:
     """Whether its moves are spent, it has settled, or it cannot hope to pass the earlier rounds."""
     round, ranks = step.round, step.swarm.best_ranks
     round.moves -= 1
-    if round.leader is None:
-        return round.moves <= 0 and round.rival is not None
-    round.stale = round.stale + 1 if round.leader is before else 0
+    if round.best is None:
+        return round.moves <= 0 and round.incumbent is not None
+    round.stalled_moves = round.stalled_moves + 1 if round.best is before else 0
     spread = ranking.gain(ranking.median(ranks), ranking.best(ranks)) if len(ranks) > 3 else math.inf
-    gap = ranking.gain(round.leader.rank, round.rival.rank) if round.rival else -math.inf
-    settled = round.stale > 1 and spread <= 1e-15 * abs(round.leader.f) < math.inf
-    return round.moves <= 0 or round.stale > MAX_STALLED_MOVES or gap > MAX_GAP_IN_SPREADS * spread or settled
+    gap = ranking.gain(round.best.rank, round.incumbent.rank) if round.incumbent else -math.inf
+    settled = round.stalled_moves > 1 and spread <= 1e-15 * abs(round.best.f) < math.inf
+    return round.moves <= 0 or round.stalled_moves > MAX_STALLED_MOVES or gap > MAX_GAP_IN_SPREADS * spread or settled
 
 
 def global_cmaes(step: RoundStep) -> bool:
@@ -57,7 +57,7 @@ def global_cmaes(step: RoundStep) -> bool:
     if round.distribution is None:
         swarm = step.swarm
         elite = swarm.personal_bests[ranking.order(swarm.best_ranks)[: math.ceil(len(swarm.best_ranks) / 4)]]
-        round.distribution = cmaes.init(elite.mean(axis=0), GLOBAL_SIGMA, round.samples)
+        round.distribution = cmaes.init(elite.mean(axis=0), GLOBAL_SIGMA, round.cma_population)
     elif _local_search_is_due(step, round.distribution):
         round.distribution = None
         return True
@@ -66,16 +66,18 @@ def global_cmaes(step: RoundStep) -> bool:
 
 def _local_search_is_due(step: RoundStep, state: CmaState) -> bool:
     if step.leading:  # the end of the budget goes to the gradient
-        return step.context.outlook.left < 10 * (step.context.space.n_free + 1) and bool(step.round.stages)
-    return state.sigma * state.lengths[-1] < SETTLED_SIGMA
+        return step.context.budget.evaluations_left < 10 * (step.context.space.n_free + 1) and bool(step.round.stages)
+    return state.sigma * state.D[-1] < SETTLED_SIGMA
 
 
 def local_cmaes(step: RoundStep) -> bool:
-    return _cmaes_step(step, step.round.distribution or cmaes.init(step.best.position, LOCAL_SIGMA, step.round.samples))
+    return _cmaes_step(
+        step, step.round.distribution or cmaes.init(step.best.position, LOCAL_SIGMA, step.round.cma_population)
+    )
 
 
 def _cmaes_step(step: RoundStep, state: CmaState) -> bool:
     step.enter(cmaes.PHASE)
-    best = step.context.outlook.best or step.best
+    best = step.context.budget.best or step.best
     step.round.distribution = cmaes.step(state, step.context, best.rank)
     return step.round.distribution is None

@@ -20,8 +20,8 @@ from psocli.engine.portfolio.stages import run_stage
 
 QUICK_SHARE = 0.25  # of the evaluations
 CONSTRAINED_QUICK_SHARE = 0.6  # there, many starts of SLSQP are the surest way
-WIDE_ROUNDS = ("widen", "widen", "cross")  # taken in turn
-CONSTRAINED_WIDE_ROUNDS = ("cross", "widen")
+WIDE_ROUNDS = ("global_cmaes", "global_cmaes", "differential_step")  # taken in turn
+CONSTRAINED_WIDE_ROUNDS = ("differential_step", "global_cmaes")
 MAX_DOUBLINGS = 8
 MAX_LISTED = 100_000  # points of a discrete space that may be gone through one by one
 
@@ -31,12 +31,12 @@ MAX_WIDE = 12
 
 
 def step(search: SearchState, context: Context) -> SearchState:
-    schedule = search.private.schedule or Schedule()
+    schedule = search.method.schedule or Schedule()
     if (ended := schedule.round) and not ended.stages:
         schedule = _closed(schedule, ended, context)
         verdict = None if context.options.has_budget else _verdict(schedule)
         if _worth_listing(ended, context):
-            taken = RoundStep(replace(ended, stages=["exhaust"]), search.swarm, context)
+            taken = RoundStep(replace(ended, stages=["enumerate_space"]), search.swarm, context)
             run_stage(taken)
             return SearchState(search.swarm, taken.phase, "Every feasible point has been evaluated.", MethodState())
         if verdict:
@@ -48,38 +48,54 @@ def step(search: SearchState, context: Context) -> SearchState:
 
 def _worth_listing(ended: Round, context: Context) -> bool:
     """Whether a round found no new point, or half of all points are known and the rest can be afforded."""
-    count, spent = context.space.cardinality, context.outlook.funccount
-    return count <= MAX_LISTED and (spent == ended.began or count - spent <= min(spent, context.outlook.left))
+    count, spent = context.space.cardinality, context.budget.funccount
+    return count <= MAX_LISTED and (
+        spent == ended.first_evaluation or count - spent <= min(spent, context.budget.evaluations_left)
+    )
 
 
 def _plan(schedule: Schedule, context: Context) -> Round:
-    size, outlook = max(context.space.n_free, 1), context.outlook
+    size, budget = max(context.space.n_free, 1), context.budget
     base = cmaes.default_population(size)
-    affordable = outlook.left / (30 + 10 * size)  # the population that can converge with what is left
-    constrained = outlook.best is not None and outlook.best.constrained
+    affordable = budget.evaluations_left / (30 + 10 * size)  # the population that can converge with what is left
+    constrained = budget.best is not None and budget.best.constrained
     dense = size <= cmaes.MAX_VARIABLES
 
-    def planned(stages: list[str], particles: float, moves: float, *, wide: bool) -> Round:
+    def planned(stages: list[str], particles: float, moves: float, *, is_global: bool) -> Round:
         # A multiple of eight keeps two, four or eight workers busy. It may not depend on their number.
         even = min(8 * max(1, round(particles / 8)), MAX_SWARM_NUMBERS // size)
-        count, samples = context.options.population_size or even, even if wide else base
-        return Round(wide, ["populate", *stages], count, int(moves), samples, outlook.funccount, outlook.best)
+        count, cma_population = context.options.population_size or even, even if is_global else base
+        return Round(is_global, ["populate", *stages], count, int(moves), cma_population, budget.funccount, budget.best)
 
-    if context.options.algorithm == "swarm" or outlook.left < 3 * (size + 1):  # too little for a gradient
+    if context.options.algorithm == "swarm" or budget.evaluations_left < 3 * (size + 1):  # too little for a gradient
         grown = min(3 * base * _doubled(schedule.wide_rounds), 2 * affordable)
-        return planned(["swarm"], max(grown, min(3 * base, outlook.left / 10)), 1000 + 300 * size, wide=True)
+        return planned(
+            ["move_swarm"], max(grown, min(3 * base, budget.evaluations_left / 10)), 1000 + 300 * size, is_global=True
+        )
     if not _wide_is_due(schedule, context, constrained):
-        refiners = ["descend"] if schedule.rounds else ["separate", "descend"]
-        return planned(["swarm", *refiners], base, 1, wide=False)
-    on_surface = outlook.best is not None and len(outlook.best.ceq) > 0  # where CMA-ES only crawls
-    cycle = ("cross",) if on_surface or not dense else CONSTRAINED_WIDE_ROUNDS if constrained else WIDE_ROUNDS
+        refiners = ["local_search"] if schedule.rounds else ["coordinate_search", "local_search"]
+        return planned(["move_swarm", *refiners], base, 1, is_global=False)
+    on_surface = budget.best is not None and len(budget.best.ceq) > 0  # where CMA-ES only crawls
+    cycle = (
+        ("differential_step",) if on_surface or not dense else CONSTRAINED_WIDE_ROUNDS if constrained else WIDE_ROUNDS
+    )
     laps, place = divmod(schedule.wide_rounds, len(cycle))
     growth = _doubled(laps * cycle.count(cycle[place]) + cycle[:place].count(cycle[place]))
-    if cycle[place] == "widen":
-        return planned(["swarm", "widen", "descend"], max(base, min(2 * base * growth, affordable)), 4, wide=True)
-    particles = max(base, min(40 * growth, outlook.left / 50))
-    moves = min(10 * size, 500, 0.7 * outlook.left / particles)
-    return planned(["cross", "descend", "hop"] if dense else ["cross", "descend"], particles, moves, wide=True)
+    if cycle[place] == "global_cmaes":
+        return planned(
+            ["move_swarm", "global_cmaes", "local_search"],
+            max(base, min(2 * base * growth, affordable)),
+            4,
+            is_global=True,
+        )
+    particles = max(base, min(40 * growth, budget.evaluations_left / 50))
+    moves = min(10 * size, 500, 0.7 * budget.evaluations_left / particles)
+    return planned(
+        ["differential_step", "local_search", "basin_hop"] if dense else ["differential_step", "local_search"],
+        particles,
+        moves,
+        is_global=True,
+    )
 
 
 def _doubled(times: int) -> int:
@@ -92,37 +108,41 @@ def _wide_is_due(schedule: Schedule, context: Context, constrained: bool) -> boo
         return False
     if not constrained:
         return True
-    feasible = context.outlook.best is not None and context.outlook.best.feasible
+    feasible = context.budget.best is not None and context.budget.best.feasible
     return schedule.rounds >= 12 or (feasible and schedule.quick_cost >= 200 * max(context.space.n_free, 10))
 
 
 def _closed(schedule: Schedule, ended: Round, context: Context) -> Schedule:
-    cost = max(1, context.outlook.funccount - ended.began)
+    cost = max(1, context.budget.funccount - ended.first_evaluation)
     closed = replace(schedule, round=None, rounds=schedule.rounds + 1)
-    if ended.wide:
+    if ended.is_global:
         closed.wide_rounds += 1
         closed.wide_cost += cost
-        closed.fruitless += 1
+        closed.rounds_without_gain += 1
     else:
         closed.quick_cost += cost
-    leader, rival = ended.leader, ended.rival
-    if leader and _agrees(ended, context):
+    best, incumbent = ended.best, ended.incumbent
+    if best and _agrees(ended, context):
         closed.agreed += 1
-        closed.moved += leader.f < ended.opening
-    elif leader and (rival is None or better(leader.rank, rival.rank)):
-        closed.agreed, closed.moved, closed.fruitless = 1, int(leader.f < ended.opening), 0
+        closed.agreed_after_descent += best.f < ended.initial_best_f
+    elif best and (incumbent is None or better(best.rank, incumbent.rank)):
+        closed.agreed, closed.agreed_after_descent, closed.rounds_without_gain = (
+            1,
+            int(best.f < ended.initial_best_f),
+            0,
+        )
     return closed
 
 
 def _agrees(ended: Round, context: Context) -> bool:
     """Whether a round ended where the best earlier one did. No scale or offset of the objective changes this."""
-    one, other = ended.leader, ended.rival
+    one, other = ended.best, ended.incumbent
     if one is None or other is None:
         return False
     difference = abs(gain(one.rank, other.rank))
     if not one.feasible or not other.feasible:
         return difference <= 1e-6 * ranking.infeasibility(one.rank)
-    drop = ended.opening - one.f if ended.opening < math.inf else 0
+    drop = ended.initial_best_f - one.f if ended.initial_best_f < math.inf else 0
     if (np.abs(one.position - other.position) <= 1e-3 * context.space.scale).all():
         return difference <= max(1e-4 * drop, 3 * ended.noise) or one.constrained
     return difference <= max(1e-10 * drop, 3 * ended.noise, 1e-14 * abs(one.f))
@@ -130,8 +150,12 @@ def _agrees(ended: Round, context: Context) -> bool:
 
 def _verdict(schedule: Schedule) -> str | None:
     """An easy problem shows in that most rounds find the same. Otherwise wide rounds must stop improving."""
-    easy = schedule.moved >= max(AGREEING, 0.7 * schedule.rounds) and schedule.wide_rounds > 0
-    if not easy and schedule.fruitless < FRUITLESS and schedule.wide_rounds < MAX_WIDE:
+    easy = schedule.agreed_after_descent >= max(AGREEING, 0.7 * schedule.rounds) and schedule.wide_rounds > 0
+    if not easy and schedule.rounds_without_gain < FRUITLESS and schedule.wide_rounds < MAX_WIDE:
         return None
-    reason = "Further rounds stopped improving" if easy or schedule.fruitless else "The rounds were still improving"
+    reason = (
+        "Further rounds stopped improving"
+        if easy or schedule.rounds_without_gain
+        else "The rounds were still improving"
+    )
     return f"{reason}: {schedule.agreed} of {schedule.rounds} rounds agreed on the best value."

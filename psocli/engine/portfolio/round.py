@@ -17,9 +17,9 @@ class _BestKeeper:
         self.constraints = evaluate.constraints
 
     def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
-        scores, best = self._evaluate(positions, feasible_only), self._round.leader
+        scores, best = self._evaluate(positions, feasible_only), self._round.best
         if len(positions) and ranking.better(ranking.best(scores.ranks), best.rank if best else ranking.WORST):
-            self._round.leader = scores.best()
+            self._round.best = scores.best()
         return scores
 
 
@@ -57,9 +57,9 @@ class RoundStep:
 
     @property
     def best(self) -> Point:
-        assert self.round.leader is not None, "a stage that needs a start is skipped without one"
-        return self.round.leader
+        assert self.round.best is not None, "a stage that needs a start is skipped without one"
+        return self.round.best
 
     @property
     def leading(self) -> bool:
-        return self.round.rival is None or ranking.better(self.best.rank, self.round.rival.rank)
+        return self.round.incumbent is None or ranking.better(self.best.rank, self.round.incumbent.rank)

@@ -17,14 +17,14 @@ class Stage(NamedTuple):
 
 STAGES = {
     "populate": Stage(population_stages.populate, needs_start=False),
-    "swarm": Stage(population_stages.move_swarm, needs_start=False),
-    "cross": Stage(population_stages.differential_step, differential.PHASE, needs_start=False),
-    "widen": Stage(population_stages.global_cmaes),
-    "finish": Stage(population_stages.local_cmaes),
-    "separate": Stage(local_stages.coordinate_search, coordinate_search.PHASE),
-    "descend": Stage(local_stages.local_search),
-    "hop": Stage(local_stages.basin_hop, basin_hopping.PHASE),
-    "exhaust": Stage(local_stages.enumerate_space, discrete_search.PHASE, needs_start=False),
+    "move_swarm": Stage(population_stages.move_swarm, needs_start=False),
+    "differential_step": Stage(population_stages.differential_step, differential.PHASE, needs_start=False),
+    "global_cmaes": Stage(population_stages.global_cmaes),
+    "local_cmaes": Stage(population_stages.local_cmaes),
+    "coordinate_search": Stage(local_stages.coordinate_search, coordinate_search.PHASE),
+    "local_search": Stage(local_stages.local_search),
+    "basin_hop": Stage(local_stages.basin_hop, basin_hopping.PHASE),
+    "enumerate_space": Stage(local_stages.enumerate_space, discrete_search.PHASE, needs_start=False),
 }
 
 
@@ -32,7 +32,7 @@ def run_stage(step: RoundStep) -> None:
     """One step of the round's first stage, which stays the first until it has ended."""
     name, *rest = step.round.stages
     stage, step.round.stages = STAGES[name], rest
-    if stage.needs_start and step.round.leader is None:
+    if stage.needs_start and step.round.best is None:
         return
     if stage.phase:
         step.enter(stage.phase)

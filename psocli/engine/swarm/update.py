@@ -22,6 +22,7 @@ def initialize(context: Context, count: int, *, first: bool) -> Swarm:
         space.encode(given(options.initial_population)),
         space.encode(given(options.pop_init_best)),
     )
+    starts = np.vstack([space.start, starts]) if first else starts
     speeds = given(options.initial_velocities)[:, space.free]
     count = max(count, len(starts), len(bests), len(speeds))
     positions = np.vstack([starts, boundary.draw(context, count - len(starts))])
@@ -46,7 +47,7 @@ def propose(swarm: Swarm, context: Context) -> tuple[Floats, Floats]:
         return boundary.draw(context, len(swarm.positions)), swarm.velocities
     attraction = options.cognitive_attraction + options.social_attraction
     inputs = InertiaInputs(
-        context.outlook.fraction, attraction, swarm.positions, swarm.personal_bests[leader], context.rng
+        context.budget.spent_share, attraction, swarm.positions, swarm.personal_bests[leader], context.rng
     )
     rule = velocity.RULES.get(options.algorithm, velocity.attracted)
     velocities = velocity.limited(rule(swarm, context, inputs), context)

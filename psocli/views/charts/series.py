@@ -44,7 +44,7 @@ class History:
         stretches = [codes.setdefault(name, len(codes)) for name in rows["phase"][starts].tolist()]
         phase = np.repeat(np.array(stretches, int), np.diff(starts, append=len(rows)))
         phases = [name.decode(errors="replace") for name in codes]
-        goal, tolerance = config.problem.goal, config.options.tol_con
+        goal, tolerance = config.problem.direction, config.options.tol_con
         return cls(unit, np.maximum.accumulate(x, dtype=float), best, mean, violation, phase, phases, goal, tolerance)
 
     @property

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from psocli.arrays import Floats, Indices
 from psocli.config.load import Config
-from psocli.config.settings.problem import Variable
+from psocli.config.settings.variable import Variable
 from psocli.engine.core import ranking
 from psocli.engine.core.space import Space
 from psocli.store.state import RunState
@@ -55,6 +55,9 @@ class _Axis:
             choices = [variable.choices[index] for index in np.argsort(variable.levels)]
             shown = _evenly(len(choices), min(count + 1, MAX_CHOICES))
             return self.place(shown.astype(float)).tolist(), [label(str(choices[index]), 12) for index in shown]
+        if variable and variable.step:
+            steps = _evenly(variable.steps + 1, count + 1).astype(float)
+            return self.place(steps).tolist(), scales.apart(variable.on_grid(steps).tolist())
         if variable and variable.scale == "log":
             low, high = self.scale.low, self.scale.high
             if high - low >= 2:
@@ -67,7 +70,7 @@ class _Axis:
 
 
 def draw(figure: Figure, config: Config, state: RunState) -> None:
-    space, swarm, best = Space(config.problem, config.options), state.search.swarm, state.tally.best
+    space, swarm, best = Space(config.problem, config.options), state.search.swarm, state.counts.best
     if not space.n_free or not (swarm or best):
         canvas.say(figure, "There is no swarm yet." if space.n_free else "Every variable is fixed.")
         return
@@ -81,7 +84,7 @@ def draw(figure: Figure, config: Config, state: RunState) -> None:
         groups["infeasible or failed"] = swarm.positions[rows[~sound]], swarm.ranks[rows[~sound]]
     if best:
         groups["best point"] = best.position[None], np.array([best.rank])
-    points = {name: _rounded(space, positions) for name, (positions, _) in groups.items() if len(positions)}
+    points = {name: space.rounded(positions) for name, (positions, _) in groups.items() if len(positions)}
     columns = _evenly(space.n_free, MAX_AXES)
     axes = _axes(config, space, columns, np.vstack(list(points.values())))
     places = {
@@ -111,11 +114,6 @@ def _evenly(count: int, most: int) -> Indices:
 
 def _share(shown: int, count: int, noun: str) -> str:
     return f"{shown} of " * (shown < count) + counted(count, noun)
-
-
-def _rounded(space: Space, positions: Floats) -> Floats:
-    """With whole numbers and choices where they were evaluated."""
-    return np.where(space.continuous, positions, space.encode(space.decode(positions)))
 
 
 def _axes(config: Config, space: Space, columns: Indices, points: Floats) -> list[_Axis]:

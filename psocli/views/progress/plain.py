@@ -93,7 +93,7 @@ class PlainLog(Progress):
 
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
-        self._options, self._told = config.options, state.tally.funccount
+        self._options, self._told = config.options, state.counts.funccount
         self.notice(headline(config, state, folder))
         try:
             with repeating(self._turn, LINE_SECONDS):

@@ -120,12 +120,12 @@ def _swarm(solution: Solution) -> Iterator[Content]:
 
 
 def _failures(solution: Solution, folder: Path) -> Iterator[Content]:
-    tally = solution.state.tally
-    if not tally.failures:
+    counts = solution.state.counts
+    if not counts.failures:
         yield note("No evaluation was skipped, and none gave NaN or infinity.")
         return
-    yield tag("p", f"{tally.failures} of {counted(tally.funccount, 'evaluation')} failed or gave no number.")
-    groups = read_failures(folder, len(solution.names), tally.funccount)[:MAX_REASONS]
+    yield tag("p", f"{counts.failures} of {counted(counts.funccount, 'evaluation')} failed or gave no number.")
+    groups = read_failures(folder, len(solution.names), counts.funccount)[:MAX_REASONS]
     rows: list[list[Content]] = []
     for group in groups:
         point = listing([f"{label(name)} = {label(x)}" for name, x in zip(solution.names, group.x, strict=True)], 12)
@@ -135,7 +135,7 @@ def _failures(solution: Solution, folder: Path) -> Iterator[Content]:
         yield table(["Count", "Reason"], rows, "failures")
     if not solution.config.options.save_evaluations:
         yield note("Reasons and points are kept only with save_evaluations: true.")
-    elif (rest := tally.failures - sum(group.count for group in groups)) > 0:
+    elif (rest := counts.failures - sum(group.count for group in groups)) > 0:
         yield note(f"Not listed here: {rest}. See evaluations.csv.")
 
 

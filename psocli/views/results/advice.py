@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from psocli.config.load import PYTHON_OBJECT
-from psocli.config.settings.problem import Variable
+from psocli.config.settings.variable import Variable
 from psocli.engine.core import ranking
 from psocli.runner.stopping import Stop
 from psocli.store.folder import CONFIG
@@ -62,7 +62,7 @@ def _larger_budget(solution: Solution) -> dict[str, object]:
     state, options = solution.state, solution.config.options
     if state.stop not in (Stop.MAX_EVALUATIONS.name, Stop.GENERATIONS.name, Stop.TIME_LIMIT.name):
         return {}
-    spent = {"max_evaluations": state.tally.funccount, "generations": state.generation, "time_limit": state.seconds}
+    spent = {"max_evaluations": state.counts.funccount, "generations": state.generation, "time_limit": state.seconds}
     return {
         name: math.ceil(2 * max(getattr(options, name), used)) or 2 * FEW_GENERATIONS
         for name, used in spent.items()
@@ -115,7 +115,7 @@ def _recent_progress(solution: Solution) -> str | None:
         return f"The budget ended after only {counted(generations, 'generation')}."
     improving = "The best value was still improving"
     first = row_at(solution.folder, 0) if solution.folder else None
-    earlier = row_at(solution.folder, (1 - LAST_SHARE) * state.tally.funccount) if solution.folder else None
+    earlier = row_at(solution.folder, (1 - LAST_SHARE) * state.counts.funccount) if solution.folder else None
     if first is None or earlier is None or best is None:  # without a history, only the moment is known
         since = state.generation - state.last_improved
         return f"{improving} in generation {state.generation - since}." if since < LAST_SHARE * generations else None
@@ -125,7 +125,7 @@ def _recent_progress(solution: Solution) -> str | None:
     whole = max(gain, abs(first.best - best)) if math.isfinite(first.best) else abs(best)
     if gain <= max(NOTABLE * min(abs(best), whole), NEGLIGIBLE * whole):
         return None
-    lately = counted(state.tally.funccount - int(earlier.funccount), "evaluation")
+    lately = counted(state.counts.funccount - int(earlier.funccount), "evaluation")
     return f"{improving}, by {figure(gain, 3)} in the last {lately}."
 
 
@@ -190,11 +190,11 @@ def _bound_settings(solution: Solution, wider: dict[int, float]) -> dict[str, ob
 
 
 def _failures(solution: Solution) -> Iterator[Advice]:
-    tally = solution.state.tally
-    if not tally.failures or tally.failures < MANY_FAILURES * tally.funccount:
+    counts = solution.state.counts
+    if not counts.failures or counts.failures < MANY_FAILURES * counts.funccount:
         return
     text = (
-        f"{tally.failures / tally.funccount:.0%} of the evaluations failed or gave no number. "
+        f"{counts.failures / counts.funccount:.0%} of the evaluations failed or gave no number. "
         "Tighter bounds or a constraint would keep the search away from them."
     )
     if solution.folder is None:

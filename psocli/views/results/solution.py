@@ -47,30 +47,29 @@ class Solution:
     @cached_property
     def values(self) -> list[Any]:
         """Of the variables; empty while there is no best point."""
-        if (best := self.state.tally.best) is None:
+        if (best := self.state.counts.best) is None:
             return []
-        x = self.config.problem.present(self.space.decode(best.position[None])[0])
-        return list(x.values()) if isinstance(x, dict) else x
+        return self.config.problem.cells(self.space.decode(best.position[None])[0])
 
     @property
     def fval(self) -> float | None:
-        best = self.state.tally.best
+        best = self.state.counts.best
         return self.config.problem.sign * best.f if best and math.isfinite(best.f) else None
 
     @property
     def infeasible(self) -> bool:
-        return bool(self.state.tally.best and not self.state.tally.best.feasible)
+        return bool(self.state.counts.best and not self.state.counts.best.feasible)
 
     @property
     def files(self) -> Path | None:
         """The folder in which `command` evaluated the best point."""
-        kept = self.folder and self.config.problem.command and best_folder(self.folder, self.state.tally.best_id)
+        kept = self.folder and self.config.problem.command and best_folder(self.folder, self.state.counts.best_id)
         return kept or None
 
     @cached_property
     def on_bounds(self) -> dict[int, str]:
         """For each variable that lies on a bound, `lower` or `upper`. Choices and fixed variables have none."""
-        best, space, problem = self.state.tally.best, self.space, self.config.problem
+        best, space, problem = self.state.counts.best, self.space, self.config.problem
         if best is None:
             return {}
         x = space.decode(best.position[None])[0, space.free]
@@ -93,8 +92,8 @@ class Solution:
     def constraints(self) -> list[Constraint]:
         """The violated ones first, and the worst of those at the front; then the active ones."""
         best, typical, tolerance = (
-            self.state.tally.best,
-            self.state.tally.typical_c,
+            self.state.counts.best,
+            self.state.counts.typical_c,
             self.config.options.tol_con,
         )
         if best is None:
@@ -111,23 +110,23 @@ class Solution:
         return sorted(every, key=lambda one: order.get(one.standing, -abs(one.value)))
 
     def headline(self) -> str:
-        best = self.state.tally.best
+        best = self.state.counts.best
         value = "none" if self.fval is None else figure(self.fval, 12)
         if best and not best.feasible:
             return f"{value} (infeasible: violation {figure(best.violation, 3)})"
-        return f"{value} (maximized)" if best and self.config.problem.goal == "maximize" else value
+        return f"{value} (maximized)" if best and self.config.problem.direction == "maximize" else value
 
     def facts(self) -> dict[str, str]:
         """The lines that the summary and the report share."""
-        state, options, tally = self.state, self.config.options, self.state.tally
+        state, options, counts = self.state, self.config.options, self.state.counts
         failed = "; none failed" if state.finished else ""  # a failure that stops the run is not counted
-        if tally.failures:
-            failed = f"; {tally.failures} failed or gave no number"
+        if counts.failures:
+            failed = f"; {counts.failures} failed or gave no number"
         facts = {
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),
             "Stopped": Result(self.config, state, None).document()["output"]["message"] if state.finished else "",
-            "Evaluations": f"{tally.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
+            "Evaluations": f"{counts.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
             "Time": duration(state.seconds),
             "Seed": f"{options.seed} (algorithm {options.algorithm})",
         }

@@ -56,7 +56,7 @@ def understood(config: Config) -> str:
     constraints = _constraints(problem)
     return "".join(
         [
-            block("Goal", [f"{problem.goal} {target}" + ("" if problem.command else f", which gets {form}")]),
+            block("Goal", [f"{problem.direction} {target}" + ("" if problem.command else f", which gets {form}")]),
             block("Variables", _variables(problem), problem.size),
             block(
                 "Constraints", constraints, len(problem.aineq or ()) + len(problem.aeq or ()) + bool(problem.nonlcon)
@@ -78,6 +78,7 @@ def _variables(problem: Problem) -> list[str]:
         if variable and variable.choices:
             text = f"one of {listing([repr(choice) for choice in variable.choices], SHOWN)}"
         elif variable:
+            text += f", in steps of {variable.step:.10g}" if variable.step else ""
             text += ", whole numbers" * (variable.type == "int") + ", log scale" * (variable.scale == "log")
         lines.append(f"{name:{width}}  {text}")
     return lines
@@ -117,8 +118,7 @@ def _limits(options: Options) -> str:
 
 def evaluated(config: Config, x: Floats, scores: Scores, *, given: bool) -> str:
     problem = config.problem
-    values = problem.present(x)
-    pairs = list(zip(problem.names, values.values() if problem.variables else values, strict=True))
+    pairs = list(zip(problem.names, problem.cells(x), strict=True))
     point = listing([f"{label(name)}={label(figure(value))}" for name, value in pairs[: SHOWN + 1]], SHOWN + 1)
     point += ", ..." * (len(pairs) > SHOWN + 1)
     lines = [f"{point} ({'given' if given else 'random'})"]

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from psocli.config.settings.options import Options
-from psocli.config.settings.problem import Problem, Variable
+from psocli.config.settings.problem import Problem
+from psocli.config.settings.variable import Variable
 from psocli.config.validation.section import Section
 from psocli.config.validation.spelling import ALIASES
 from psocli.views.settings.reference import default_text, entries

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from psocli.config.settings import algorithms
 from psocli.config.settings.inertia import RULES, Constant, Inertia
 from psocli.config.settings.options import Options
-from psocli.config.settings.problem import Problem, Variable
+from psocli.config.settings.problem import Problem
+from psocli.config.settings.variable import Variable
 from psocli.config.validation.section import Section
 
 # Each heading stands before the option named here, in the order of the declaration.

@@ -1,0 +1,52 @@
+"""What the config asks of the values: which result is optimized, and the limits on others."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from psocli.arrays import Floats
+from psocli.config.settings.problem import Problem
+from psocli.objective.values import Values
+
+
+class Limit(NamedTuple):
+    output: str
+    kind: str  # min, max or equals
+    value: float
+
+    def excess(self, values: Floats) -> Floats:
+        """At most 0 where it is met, or 0 for `equals`. Relative to the limit, unless that is 0."""
+        return (self.value - values if self.kind == "min" else values - self.value) / (abs(self.value) or 1)
+
+
+class Goal:
+    def __init__(self, problem: Problem) -> None:
+        self.objectives = problem.objectives
+        limits = [
+            Limit(name, kind, value)
+            for name, limits in problem.constraints.items()
+            for kind, value in limits
+            if value is not None
+        ]
+        self.inequalities = [limit for limit in limits if limit.kind != "equals"]
+        self.equalities = [limit for limit in limits if limit.kind == "equals"]
+        self.needed = tuple(dict.fromkeys([*self.objectives, *problem.constraints]))  # the names a result must have
+
+    def derive(self, values: Values) -> tuple[Floats, Floats, Floats]:
+        """The objective in the user's sign, and `c` and `ceq` with a last column for each limit."""
+        f = column(values, self.objectives[0])
+        return f, _extended(values.c, self.inequalities, values), _extended(values.ceq, self.equalities, values)
+
+
+def column(values: Values, name: str) -> Floats:
+    """The result of that name in each row; NaN where it is missing or is text."""
+    if name == "f":
+        return values.f
+    found = [outputs.get(name, np.nan) for outputs in values.outputs or [{}] * len(values.f)]
+    return np.array([np.nan if isinstance(value, str) else value for value in found], float)
+
+
+def _extended(returned: Floats, limits: list[Limit], values: Values) -> Floats:
+    if not limits:
+        return returned
+    return np.column_stack([returned, *(limit.excess(column(values, limit.output)) for limit in limits)])
