@@ -8,7 +8,7 @@ run: $(VENV)/installed
 	$(BIN)/pso run configs/ackley.yaml
 
 test: lint wheel
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -rs -n 2
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -22,7 +22,8 @@ wheel: | $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$scratch" .; \
 	$(PYTHON) -m venv --without-pip "$$scratch/venv"; \
 	$(BIN)/python -m pip --python "$$scratch/venv/bin/python" install --quiet --no-compile "$$scratch"/*.whl; \
-	cd "$$scratch"; venv/bin/pso init; venv/bin/pso run pso.yaml --quiet --expect 264.36; venv/bin/pso report
+	cd "$$scratch"; venv/bin/pso init; venv/bin/pso run pso.yaml --quiet --expect 264.36; venv/bin/pso report; \
+	venv/bin/pso init --program deck; venv/bin/pso check deck/pso.yaml
 
 bench bench-quick: export OMP_NUM_THREADS = 1
 

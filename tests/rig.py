@@ -6,10 +6,15 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import yaml
 from support import ENV, PSO, write
 
 import psocli
+from psocli.config.load import load
+from psocli.config.source import Source
+from psocli.objective.jobs import Job
+from psocli.session.user_code import UserCode
 
 MODEL = """
 import ctypes, os, signal, subprocess, sys, time
@@ -57,6 +62,22 @@ if __name__ == "__main__":
     print(cost([p["x1"], p["x2"]], int(sys.argv[1]), p["folder"], p["faults"]))
 """
 SMALL = {"algorithm": "classic", "population_size": 4, "generations": 2, "seed": 1}  # 12 evaluations
+UNIT = {"variables": {"a": {"min": 0, "max": 1}}}
+
+
+def shell(script, *arguments):
+    return ["sh", "-c", script, "sh", *arguments]
+
+
+def loaded(folder, problem):
+    return UserCode(load(Source({"problem": UNIT | {"config_dir": folder} | problem}))).objective
+
+
+def evaluate(folder, problem, x=(0.5,)):
+    """One evaluation in this process; that of a command in folder/000001."""
+    objective = loaded(folder, problem)
+    objective.program = objective.program and objective.program._replace(root=folder)
+    return objective(Job(1, "fitness", np.array([x], float), 0))
 
 
 def model(folder, faults=None, command=False):

@@ -38,8 +38,8 @@ def test_config_example_runs(text, tmp_path):
     model = (ROOT / "psocli/cli/starter/fitness.py").read_text("utf-8")
     write(tmp_path / "fitness.py", model)
     write(tmp_path / "gearbox.py", "def cost(x):\n    return x['width'] + x['teeth']\n")
-    write(tmp_path / "beam.inp", "{{load}}\n")
-    write(tmp_path / "simulate", '#!/bin/sh\necho "$2" > out.json\n').chmod(0o755)
+    write(tmp_path / "truss.inp", (ROOT / "problems/truss/truss.inp").read_text("utf-8"))
+    write(tmp_path / "ccx", f"#!/bin/sh\ncp '{ROOT}/tests/examples/output/truss.dat' .\n").chmod(0o755)
     problem = "" if "problem:" in text else "problem: {fitness: 'math:fsum', nvars: 2, lb: 0, ub: 1}\n"
     source = Source.read(write(tmp_path / "pso.yaml", problem + text))
     source.assign("max_evaluations=30")

@@ -12,6 +12,7 @@ from psocli.backends.base import Backend, Serial
 from psocli.config.load import Config
 from psocli.errors import ConfigError
 from psocli.objective.call import Objective
+from psocli.objective.importing import current_directory, import_directory
 from psocli.objective.program import Program
 
 
@@ -33,7 +34,7 @@ def check_backend(config: Config, objective: Objective) -> None:
         import importlib.util
 
         if importlib.util.find_spec("distributed") is None:
-            raise ConfigError("needs Dask. Install it with: pip install 'psocli[cluster]'", "options", "scheduler")
+            raise ConfigError("needs Dask. Install it with: pip install distributed", "options", "scheduler")
     if needs_workers(config):
         _pickled(objective)
 
@@ -65,7 +66,10 @@ def _workers(
 
     options, count = config.options, config.options.workers or 1
     threads = 1 if options.scheduler else max(1, cores() // count)
-    setup = Setup(_pickled(objective), objective.folder, program, sys.path[:], None, options.eval_timeout, threads)
+    directories = current_directory() or None, import_directory() or None
+    setup = Setup(
+        _pickled(objective), objective.folder, program, sys.path[:], *directories, options.eval_timeout, threads
+    )
     if not options.scheduler:
         return Pool(setup, count)
     from psocli.backends.cluster.bundle import pack

@@ -21,7 +21,7 @@ class WorkdirBackend:
     """A back end that runs `program`. The gateway tells it which folders are of no further use."""
 
     def __init__(self, backend: Backend, program: Program, *, keep: bool, temporary: bool) -> None:
-        self._backend, self._program = backend, program
+        self._backend, self.program = backend, program
         self.keep, self._temporary = keep, temporary
 
     @property
@@ -30,15 +30,15 @@ class WorkdirBackend:
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
         for job, outcome in self._backend.run(jobs):
-            if outcome.error and not self._temporary and (folder := self._program.folder(job.id)).is_dir():
+            if outcome.error and not self._temporary and (folder := self.program.folder(job.id)).is_dir():
                 outcome = outcome._replace(error=f"{outcome.error}\nIts files are in {folder}")
             yield job, outcome
 
     def remove(self, ids: Iterable[int]) -> None:
         for id in ids:
-            shutil.rmtree(self._program.folder(id), ignore_errors=True)
+            shutil.rmtree(self.program.folder(id), ignore_errors=True)
 
     def close(self) -> None:
         self._backend.close()
         if self._temporary:
-            shutil.rmtree(self._program.root, ignore_errors=True)
+            shutil.rmtree(self.program.root, ignore_errors=True)

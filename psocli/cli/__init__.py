@@ -2,12 +2,14 @@
 
 import sys
 
-from psocli.cli import streams
 from psocli.errors import Interrupted, PsoError
-from psocli.runner import signals
 
 
 def main() -> None:
+    if sys.platform == "win32":  # before the imports, which need the signals of POSIX
+        sys.exit("pso does not run on Windows itself. Install and run it in WSL, the Windows Subsystem for Linux.")
+    from psocli.cli import streams
+
     try:
         _command()
     except (PsoError, Interrupted) as error:
@@ -16,6 +18,9 @@ def main() -> None:
 
 
 def _command() -> None:
+    from psocli.cli import streams
+    from psocli.runner import signals
+
     try:
         streams.open_missing()
         signals.install(streams.farewell)

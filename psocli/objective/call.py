@@ -4,16 +4,19 @@ Every worker imports this module as it starts, so it takes plain data and leaves
 """
 
 import functools
+import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from psocli.arrays import Floats
-from psocli.objective.importing import describe_failure, import_source
+from psocli.objective.derived import merged, row_by_row
+from psocli.objective.importing import current_directory, describe_failure, import_source
 from psocli.objective.jobs import Job, Outcome
-from psocli.objective.program import Program
+from psocli.objective.program import NO_SPACE, Program
 from psocli.objective.returns import BadReturn, Reader, joined, stack_nonlcon
 from psocli.objective.values import Values
 
@@ -65,6 +68,10 @@ class VariableDecoder(NamedTuple):
             values[name] = choices[values[name]]
         return values
 
+    def plain(self, x: Floats) -> dict[str, Any]:
+        """With a list for each array."""
+        return {name: value.tolist() if name in self.arrays else value for name, value in self.point(x).items()}
+
     def columns(self, x: Floats) -> dict[str, Any]:
         columns = {}
         for name, column in zip(self.names, x.T, strict=True):
@@ -80,7 +87,7 @@ class VariableDecoder(NamedTuple):
 class ObjectiveSpec(NamedTuple):
     """What another process needs to make the same objective."""
 
-    calls: dict[str, Call]  # fitness and nonlcon, where given
+    calls: dict[str, Call]  # fitness, nonlcon and formulas, where given
     decoder: VariableDecoder
     needed: tuple[str, ...]  # the names that a result must have
     vectorized: bool
@@ -100,6 +107,7 @@ class Objective:
         started = time.perf_counter()
         reader = Reader(self.spec.needed)
         screened: list[Values] = []
+        directory = current_directory()
         try:
             with np.errstate(**self.spec.errors):
                 values = self._values(job, reader, screened)
@@ -107,7 +115,10 @@ class Objective:
         except BadReturn as error:
             reason, fatal, disk_full = str(error), error.fatal, error.disk_full
         except (Exception, SystemExit) as error:
-            reason, fatal, disk_full = describe_failure(error), False, False
+            reason = describe_failure(error)
+            fatal = disk_full = isinstance(error, OSError) and error.errno in NO_SPACE
+        with suppress(OSError):  # the call may have failed on its way back
+            os.chdir(directory)
         if job.task == "constraints":
             job = job._replace(x=job.x[: len(screened) + 1])
         return Outcome.failure(job, reason, time.perf_counter() - started, fatal=fatal)._replace(disk_full=disk_full)
@@ -124,15 +135,25 @@ class Objective:
         return reader.nonlcon(self.functions["nonlcon"](self._point(x)))
 
     def _fitness(self, job: Job, reader: Reader) -> Values:
-        decoder = self.spec.decoder
-        if self.program:
-            return reader.point(self.program.run(job.id, decoder.scalars(job.x[0]), self.folder))
-        fitness = self.functions["fitness"]
-        if self._with_id:
-            fitness = functools.partial(fitness, evaluation_id=job.id)
+        decoder, formulas = self.spec.decoder, self.functions.get("formulas")
         if self.spec.vectorized:
-            return reader.batch(fitness(decoder.columns(job.x) if decoder.as_dict else job.x.copy()), job.x.shape)
-        return reader.point(fitness(self._point(job.x[0])))
+            result = self._call(job, decoder.columns(job.x) if decoder.as_dict else job.x.copy())
+            if formulas:
+                result = row_by_row(formulas, result, [decoder.plain(x) for x in job.x])
+            return reader.batch(result, job.x.shape)
+        x = job.x[0]
+        result = self._run(self.program, job) if self.program else self._call(job, self._point(x))
+        return reader.point(formulas(result, decoder.plain(x)) if formulas else result)
+
+    def _call(self, job: Job, *arguments: Any) -> Any:
+        fitness = self.functions["fitness"]
+        return fitness(*arguments, evaluation_id=job.id) if self._with_id else fitness(*arguments)
+
+    def _run(self, program: Program, job: Job) -> Any:
+        result, outputs = program.run(job.id, self.spec.decoder.plain(job.x[0]), self.folder)
+        if "fitness" in self.functions:
+            result = self._call(job, self._point(job.x[0]), program.folder(job.id))
+        return merged(result, outputs) if outputs else result
 
     def _point(self, x: Floats) -> Any:
         return self.spec.decoder.point(x) if self.spec.decoder.as_dict else x.copy()

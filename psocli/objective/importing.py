@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -14,6 +15,21 @@ from psocli.config.formats.text import locate
 from psocli.errors import ConfigError, UserCodeError
 
 PACKAGE_DIR = f"{Path(__file__).parent.parent}/"
+
+_moves: dict[str, str] = {}  # for each directory that an import changed to, the one that it began in
+
+
+def current_directory() -> str:
+    """Nothing, if it has been removed."""
+    try:
+        return os.getcwd()  # noqa: PTH109 - a Path takes several times as long, in every evaluation
+    except OSError:
+        return ""
+
+
+def import_directory() -> str:
+    """Where another process must begin, for the user's imports to lead it to the current directory."""
+    return _moves.get(current_directory(), current_directory())
 
 
 def describe_failure(error: BaseException) -> str:
@@ -55,10 +71,13 @@ def import_source(reference: str, folder: str, *key: str | int) -> ModuleType:
     if path and not path.is_file():
         raise ConfigError(f"there is no file {path}. A relative path starts from {folder}.", *key)
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # a run writes in its own folder only
+    before, origin = current_directory(), import_directory()
     try:
         return _import_file(path) if path else _import_module(reference.rpartition(":")[0], folder, *key)
     finally:
         sys.dont_write_bytecode = writing
+        if current_directory() != before:
+            _moves[current_directory()] = origin
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -9,16 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from psocli.config.deck.placeholders import EVALUATION_ID
 from psocli.config.load import PYTHON_OBJECT
+from psocli.config.settings.outputs import formulas
 from psocli.config.settings.problem import Problem
 from psocli.config.settings.variable import declared
 from psocli.config.validation.kinds import Function
 from psocli.config.validation.spelling import suggest
 from psocli.errors import ConfigError
 from psocli.objective.call import Call, Objective, ObjectiveSpec, VariableDecoder
+from psocli.objective.derived import Formulas
 from psocli.objective.goal import Goal
 from psocli.objective.importing import import_source, source_file
-from psocli.objective.program import EVALUATION_ID
 from psocli.objective.program_checks import read_command
 
 _NOT_STORED = "was given as a Python object. Repeat that call with resume=True."
@@ -32,24 +34,32 @@ def load_objective(problem: Problem, vectorized: bool) -> Objective:
         if reference is not None:
             function = load_function(reference, problem.config_dir, "problem", name)
             with_id = name == "fitness" and EVALUATION_ID not in problem.args and _names_id(function)
-            args = _args(function, problem, 1, "problem", name, with_id=with_id)
+            positional = 2 if name == "fitness" and problem.command else 1
+            args = _args(function, problem, positional, "problem", name, with_id=with_id)
             calls[name] = Call(_portable(reference, problem.config_dir), args, with_id)
+    if texts := formulas(problem.outputs):
+        named = Formulas(texts).names
+        calls["formulas"] = Call(
+            Formulas(texts), {name: problem.args[name] for name in named & set(problem.args)}, False
+        )
     variables = problem.variables
     decoder = VariableDecoder(
-        problem.names if variables or problem.command else [],
+        problem.names if variables or problem.command or texts else [],
         {name for name, variable in variables.items() if variable.type == "int"},
         {name: dict(zip(v.levels, v.choices, strict=True)) for name, v in variables.items() if v.choices},
         as_dict=bool(variables),
         arrays={name: variable.size for name, variable in declared(variables).items() if variable.size},
     )
-    program = None
+    program, warnings = None, list[str]()
     if problem.command:
         for name, value in problem.args.items():
             _check_arg(name, value, None)
-        program = read_command(problem)
-    return Objective(
+        program, warnings = read_command(problem)
+    objective = Objective(
         ObjectiveSpec(calls, decoder, Goal(problem).needed, vectorized, dict(np.geterr())), problem.config_dir, program
     )
+    objective.warnings += warnings
+    return objective
 
 
 def _names_id(function: Callable[..., Any]) -> bool:
@@ -85,6 +95,8 @@ def load_function(reference: Function, folder: str, *key: str | int) -> Callable
 
 def keywords(function: Callable[..., Any], positional: int) -> set[str] | None:
     """The names that `function` takes after its first arguments; None if it takes any."""
+    if isinstance(function, Formulas):
+        return function.names
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # compiled functions may not say
@@ -114,7 +126,7 @@ def _args(
     try:
         signature.bind(*[None] * positional, **args, **({EVALUATION_ID: 0} if with_id else {}))
     except TypeError as error:
-        form = "f(x, **args)" if positional == 1 else "f(options, state, flag, **args)"
+        form = {1: "f(x, **args)", 2: "f(x, folder, **args)"}.get(positional, "f(options, state, flag, **args)")
         raise ConfigError(f"cannot be called as {form}: {error}. Check it and problem.args.", *key) from None
     return args
 

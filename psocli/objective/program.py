@@ -1,39 +1,44 @@
-"""Running the user's `command` for one point, in a folder of its own, and reading its result."""
+"""Running the user's `command` for one point, in a folder of its own, and reading its results."""
 
+import errno
 import json
 import os
 import re
 import shutil
 import subprocess
+import tempfile
+from collections import defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from psocli.config.deck.formula import FormulaError
+from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, FormatError, fill
 from psocli.config.formats.text import locate
+from psocli.objective import logs, numerals, threads
 from psocli.objective.exit_status import await_own_signal, describe_exit
+from psocli.objective.extraction import Missing, Reading, Rule, extract
 from psocli.objective.returns import BadReturn
 
-EVALUATION_ID = "evaluation_id"
-CONFIG_DIR = "config_dir"
 PARAMS, STDOUT, STDERR = "params.json", "stdout.txt", "stderr.txt"
-PLACEHOLDER = re.compile(r"\{\{[ \t]*([^{}\n]+?)[ \t]*\}\}")
 MAX_RESULT_BYTES = 1 << 22
 SHOWN_BYTES, SHOWN_LINES = 2000, 15
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
+PROBE_BYTES = 1 << 16
+COPIED_AT = 10**9  # seconds: the time stamp of a template that is to be read back, until the program writes it
 
-_FORTRAN = re.compile(r"(?<=[\d.])[dDqQ](?=[-+]?\d)")
-_NO_LETTER = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran writes 1e-100 as 0.1000-099
+Copies = dict[str, tuple[str | bytes | None, int]]  # the content, unless it is left out, and the mode, by name
 
-
-class Template(NamedTuple):
-    name: str  # within the evaluation's folder
-    content: str | bytes  # bytes are copied as they are
-    mode: int
+_NO_SPACE = re.compile("No space left on device|Dis[ck] quota exceeded", re.IGNORECASE)
 
 
 class Program(NamedTuple):
-    command: list[str]
-    templates: list[Template]
-    result_file: str | None
+    commands: list[list[str]]
+    env: dict[str, str]
+    templates: Copies
+    rules: list[Rule]
+    result_file: str | None  # STDOUT stands for its last line; None if there is no result to read
     args: dict[str, Any]
     advice: str  # for when it fails
     root: Path = Path()  # holds the evaluations' folders; the back end sets it
@@ -41,98 +46,173 @@ class Program(NamedTuple):
     def folder(self, id: int) -> Path:
         return self.root / f"{id:06d}"
 
-    def run(self, id: int, point: dict[str, Any], config_dir: str) -> Any:
-        """A number, or a mapping with f, c and ceq."""
-        folder, params = self.folder(id), point | self.args
-        values = {EVALUATION_ID: id, CONFIG_DIR: config_dir} | params
+    def values(self, id: int, point: dict[str, Any], config_dir: str) -> dict[str, Any]:
+        """What the placeholders stand for."""
+        return {EVALUATION_ID: id, CONFIG_DIR: config_dir} | point | self.args
+
+    def run(self, id: int, point: dict[str, Any], config_dir: str) -> tuple[Any, dict[str, float]]:
+        """The result, if one is read, and the outputs. `point` has each array as a list."""
+        folder, values = self.folder(id), self.values(id, point, config_dir)
         try:
-            self._prepare(folder, params, values)
-        except OSError as error:
-            raise BadReturn(f"Cannot write in {folder}: {error.strerror}. Free some space.", fatal=True) from None
-        name, *arguments = (fill(word, values) for word in self.command)
-        path = folder / name if self.is_template(name) else find_program(name, config_dir)
-        try:
-            with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-                command, environment = [path or name, *arguments], os.environ | {"PWD": str(folder)}
-                status = subprocess.call(command, cwd=folder, env=environment, stdout=out, stderr=err)
-        except OSError as error:
-            advice = "Check that it is built for this machine or, for a script, that its #! line is right."
-            raise BadReturn(f"Cannot start {name}: {error.strerror}. {advice}", fatal=True) from None
-        if status:
-            await_own_signal(status)
-            raise BadReturn(f"{Path(name).name} {describe_exit(status)}.\n{self.advice}".rstrip())
-        if self.result_file:
-            return _read_file(folder, fill(self.result_file, values))
-        lines = _tail(folder / STDOUT, MAX_RESULT_BYTES).rstrip().splitlines()
-        if not lines:
-            raise BadReturn("The command printed no result. Print it as the last line, or set result_file.")
-        return parse_result(lines[-1], "The last line of standard output")
+            self._prepare(folder, point | self.args, values)
+            self._execute(folder, values, config_dir)
+            readings = self.readings(folder, values)
+            result = self._result(folder, values)
+        except FormulaError as error:
+            raise BadReturn(str(error), fatal=isinstance(error, FormatError)) from None
+        except BadReturn as error:
+            if not error.fatal:
+                _refuse_full_disk(folder, failed=True)
+            raise
+        _refuse_full_disk(folder, failed=False)
+        return result, {name: reading.value for name, reading in readings.items()}
 
     def is_template(self, name: str) -> bool:
-        return "/" in name and any(os.path.normpath(name) == template.name for template in self.templates)
+        return "/" in name and os.path.normpath(name) in self.templates
 
     def _prepare(self, folder: Path, params: dict[str, Any], values: dict[str, Any]) -> None:
-        shutil.rmtree(folder, ignore_errors=True)  # an earlier try may have left a result
-        folder.mkdir(parents=True)
-        (folder / PARAMS).write_text(json.dumps(params, indent=2) + "\n", encoding="utf-8")
-        for name, content, mode in self.templates:
-            (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
-            filled = content if isinstance(content, bytes) else fill(content, values).encode(errors="surrogateescape")
-            path.write_bytes(filled)
-            path.chmod(mode)
+        names = [*(rule.file for rule in self.rules), self.result_file or STDOUT]
+        read_back = {os.path.normpath(fill(name, values)) for name in names}
+        try:
+            shutil.rmtree(folder, ignore_errors=True)  # an earlier try may have left a result
+            folder.mkdir(parents=True)
+            (folder / PARAMS).write_text(json.dumps(params, indent=2) + "\n", encoding="utf-8")
+            for name, (content, mode) in self.templates.items():
+                (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+                if content is None:
+                    continue
+                path.write_bytes(content if isinstance(content, bytes) else _encoded(fill(content, values)))
+                path.chmod(mode)
+                if name in read_back:
+                    os.utime(path, (COPIED_AT, COPIED_AT))
+            for name in (STDOUT, STDERR):
+                (folder / name).touch()
+        except OSError as error:
+            reason = f"Cannot write in {folder}: {error.strerror}."
+            raise BadReturn(reason, fatal=True, disk_full=error.errno in NO_SPACE) from None
+
+    def _execute(self, folder: Path, values: dict[str, Any], config_dir: str) -> None:
+        own = {name: fill(text, values) for name, text in self.env.items()}
+        environment = os.environ | {"PWD": str(folder)} | threads.following(own) | own
+        for number, command in enumerate(self.commands):
+            name, *arguments = (fill(word, values) for word in command)
+            made = number > 0 and "/" in name and os.path.isfile(folder / name)  # noqa: PTH113 - takes any text
+            path = folder / name if made or self.is_template(name) else find_program(name, config_dir, own)
+            try:
+                with (folder / STDOUT).open("ab") as out, (folder / STDERR).open("ab") as err:
+                    words = [path or name, *arguments]
+                    status = subprocess.call(words, cwd=folder, env=environment, stdout=out, stderr=err)
+            except OSError as error:
+                advice = "Check that it is built for this machine or, for a script, that its #! line is right."
+                raise BadReturn(f"Cannot start {name}: {error.strerror}. {advice}", fatal=True) from None
+            if status:
+                await_own_signal(status)
+                said = logs.complaint(folder / STDERR, folder / STDOUT)
+                reason = f"{Path(name).name} {describe_exit(status)}" + (f": {said}" if said else ".")
+                raise BadReturn(f"{reason}\n{self.advice}".rstrip())
+
+    def _written(self, folder: Path, name: str) -> Path:
+        """A file of this evaluation's own making. Raises `OSError` or `Missing`."""
+        path = folder / name
+        if path.stat().st_mtime == COPIED_AT and os.path.normpath(name) in self.templates:
+            raise Missing(f"The command did not write {name}: it is still the copy from the templates.")
+        return path
+
+    def readings(self, folder: Path, values: dict[str, Any]) -> dict[str, Reading]:
+        by_file, found = defaultdict(list), dict[str, Reading | Missing]()
+        for rule in self.rules:
+            by_file[fill(rule.file, values)].append(rule)
+        for name, rules in by_file.items():
+            try:
+                found.update(extract(self._written(folder, name), "standard output" if name == STDOUT else name, rules))
+            except (OSError, Missing) as error:
+                reason = _absent(folder, name, error) if isinstance(error, OSError) else error
+                found[rules[0].name] = Missing(f"{rules[0].name} was not found. {reason}")
+        if missing := [str(each) for each in found.values() if isinstance(each, Missing)]:
+            raise BadReturn(_with_complaint("\n".join(missing), folder))
+        return {rule.name: reading for rule in self.rules if isinstance(reading := found[rule.name], Reading)}
+
+    def _result(self, folder: Path, values: dict[str, Any]) -> Any:
+        if self.result_file is None:
+            return None
+        if self.result_file == STDOUT:
+            advice = " To optimize one of the outputs, name it in `minimize`." if self.rules else ""
+            try:
+                return _last_result(logs.tail(folder / STDOUT, MAX_RESULT_BYTES).rstrip())
+            except BadReturn as error:
+                raise BadReturn(_with_complaint(f"{error}{advice}", folder)) from None
+        name = fill(self.result_file, values)
+        try:
+            if (path := self._written(folder, name)).stat().st_size > MAX_RESULT_BYTES:
+                raise BadReturn(f"{name} is above {MAX_RESULT_BYTES >> 20} MB, and must hold the result alone.")
+            path.open("rb").close()
+        except (OSError, Missing) as error:
+            reason = _absent(folder, name, error) if isinstance(error, OSError) else str(error)
+            raise BadReturn(_with_complaint(reason, folder)) from None
+        return parse_result(logs.tail(path, MAX_RESULT_BYTES), name)
 
     def output_tail(self, id: int) -> str:
         """The end of what a failed evaluation wrote."""
         for name, stream in ((STDERR, "standard error"), (STDOUT, "standard output")):
-            if lines := _tail(self.folder(id) / name, SHOWN_BYTES).rstrip().splitlines()[-SHOWN_LINES:]:
-                return f"The end of its {stream}:" + "".join(f"\n  {line}" for line in lines)
+            if lines := logs.tail(self.folder(id) / name, SHOWN_BYTES).rstrip().splitlines()[-SHOWN_LINES:]:
+                return f"The end of its {stream}:" + "".join(f"\n  {line}".rstrip() or "\n" for line in lines)
         return ""
 
 
-def fill(text: str, values: Mapping[str, Any]) -> str:
-    """In one pass, so that a value is never taken for a placeholder. JSON's numbers read back exactly."""
-
-    def value(match: re.Match[str]) -> str:
-        found = values.get(match[1], match[0])
-        return found if isinstance(found, str) else json.dumps(found)
-
-    return PLACEHOLDER.sub(value, text)
-
-
-def find_program(name: str, config_dir: str) -> Path | None:
+def find_program(name: str, config_dir: str, env: Mapping[str, str]) -> Path | None:
     """A bare name is looked for on PATH first; any other starts from the config's folder."""
-    if "/" not in name and (found := shutil.which(name)):
+    if "/" not in name and (found := shutil.which(name, path=env.get("PATH"))):
         return Path(found).absolute()
     path = locate(name, config_dir)
     return path if os.path.isfile(path) else None  # noqa: PTH113 - takes any text
 
 
 def parse_result(text: str, what: str) -> Any:
-    plain = _FORTRAN.sub("e", text.strip())
-    if match := _NO_LETTER.fullmatch(plain):
-        plain = "e".join(match.groups())
     try:
-        return json.loads(plain) if plain.startswith("{") else float(plain)
-    except (ValueError, RecursionError):
-        shown = text.strip()[:80]
-        raise BadReturn(f'{what} is {shown!r}, and must be a number or JSON such as {{"f": 1.5}}.') from None
+        return numerals.read_result(text)
+    except numerals.Unreadable as error:
+        raise BadReturn(f"{what} is {text.strip()[:80]!r}, and {error}.") from None
 
 
-def _read_file(folder: Path, name: str) -> Any:
+def _last_result(text: str) -> Any:
+    """The last line, or the JSON object that ends with it."""
+    if not text:
+        raise BadReturn("The command printed no result. Print it as the last line, or set `outputs` or `result_file`.")
+    if text.endswith("}"):
+        for opening in reversed([*re.finditer(r"^[ \t]*\{", text, re.MULTILINE)][-100:]):
+            with suppress(numerals.Unreadable):
+                return numerals.read_result(text[opening.start() :])
+    return parse_result(text.splitlines()[-1], "The last line of standard output")
+
+
+def _absent(folder: Path, name: str, error: OSError) -> str:
+    present = ""
+    with suppress(OSError):
+        names = sorted(path.name for path in (folder / name).parent.iterdir())
+        present = f"\nThe files there: {', '.join(names[:20])}{', ...' * (len(names) > 20)}"
+    return f"The command left no readable {name}: {error.strerror}.{present}"
+
+
+def _with_complaint(message: str, folder: Path) -> str:
+    """Many programs report an error and exit with status 0."""
+    reason, newline, details = message.partition("\n")
+    said = logs.complaint(folder / STDERR, folder / STDOUT)
+    return f"{reason} The program said: {said}{newline}{details}" if said else message
+
+
+def _refuse_full_disk(folder: Path, *, failed: bool) -> None:
+    """Also after a success: few programs check their writes, and 1.5e-3 cut short is still a number."""
+    for name in (STDERR, STDOUT) if failed else ():  # it may have removed what filled the disk
+        if found := _NO_SPACE.search(text := logs.tail(folder / name, logs.MARGIN)):
+            raise BadReturn(f"The command said: {logs.shown(logs.line_at(text, found.start()))}", disk_full=True)
     try:
-        with (folder / name).open("rb") as file:
-            data = file.read(MAX_RESULT_BYTES + 1)
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            probe.write(os.urandom(PROBE_BYTES))  # zeros may take no space
     except OSError as error:
-        raise BadReturn(f"The command left no readable {name}: {error.strerror}.") from None
-    if len(data) > MAX_RESULT_BYTES:
-        raise BadReturn(f"{name} is above {MAX_RESULT_BYTES >> 20} MB, and must hold the result alone.")
-    return parse_result(data.decode("utf-8-sig", "replace"), name)
+        if error.errno in NO_SPACE:
+            raise BadReturn(f"The command could not write all in {folder}: {error.strerror}.", disk_full=True) from None
 
 
-def _tail(path: Path, length: int) -> str:
-    try:
-        with path.open("rb") as file:
-            file.seek(max(0, path.stat().st_size - length))
-            return file.read(length).decode("utf-8-sig", "replace")
-    except OSError:
-        return ""
+def _encoded(text: str) -> bytes:
+    """With the bytes of a template that were not UTF-8 as they were."""
+    return text.encode(errors="surrogateescape")

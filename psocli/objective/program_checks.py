@@ -2,140 +2,132 @@
 
 import json
 import os
-import re
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
+from psocli.config.deck.placeholders import CONFIG_DIR, PLACEHOLDER, fill, find
 from psocli.config.formats.text import locate
 from psocli.config.settings.problem import Problem
-from psocli.config.validation.spelling import suggest
-from psocli.errors import ConfigError
-from psocli.objective import program
-from psocli.objective.program import CONFIG_DIR, EVALUATION_ID, PLACEHOLDER, Program, Template
-
-MAX_TEMPLATE_BYTES = 64 * 2**20
-_LIKE_A_NAME = re.compile(r"[^\W\d][\w.-]*")  # other text in double braces, such as {{1, 2}}, is the file's own
-
-
-def read_command(problem: Problem) -> Program:
-    command, args = problem.command or [], _json_args(problem)
-    names = [*problem.names, *args, CONFIG_DIR, EVALUATION_ID]
-    for index, word in enumerate(command):
-        _check_placeholders(word, names, "", "problem", "command", index)
-    templates = _templates(problem, names)
-    if result := problem.result_file:
-        _check_placeholders(result, names, "", "problem", "result_file")
-        if PurePath(program.fill(result, {CONFIG_DIR: "/"})).is_absolute() or ".." in PurePath(result).parts:
-            raise ConfigError(
-                "must lie in the evaluation's own folder, or evaluations would read each other's results. "
-                "Give a name such as out.json.",
-                *("problem", "result_file"),
-            )
-    made = Program(command, templates, result, args, _advice(problem, templates))
-    name = program.fill(command[0], {CONFIG_DIR: problem.config_dir} | args)
-    one_line = len(command) == 1 and " " in PLACEHOLDER.sub("", command[0])
-    if one_line and not program.find_program(name, problem.config_dir):
-        raise ConfigError("is not passed to a shell. Write a list: [program, argument, ...].", "problem", "command")
-    if not PLACEHOLDER.search(name):  # else a variable chooses the program
-        _check_program(name, made, problem.config_dir)
-    return made
+from psocli.config.settings.program import REDIRECTIONS, as_lists
+from psocli.config.settings.variable import declared
+from psocli.config.templates import Template, Text, inputs, read_templates, template_files
+from psocli.errors import ConfigError, Key
+from psocli.objective.extraction import Rule
+from psocli.objective.placeholder_checks import check_placeholders
+from psocli.objective.program import PARAMS, STDERR, STDOUT, Copies, Program, find_program
 
 
-def _json_args(problem: Problem) -> dict[str, Any]:
+def read_command(problem: Problem) -> tuple[Program, list[str]]:
+    """The program, and the warnings about it."""
+    args, templates, results = json_args(problem), list(read_templates(problem)), _result_files(problem)
+    warnings = check_placeholders(problem, inputs(problem, templates), results)
+    rules = [
+        Rule(name, each.file or STDOUT, each.after, each.regex, each.line, each.field, each.match == "first")
+        for name, each in problem.outputs.items()
+        if not each.formula
+    ]
+    copies = _copies(problem, templates, {os.path.normpath(rule.file) for rule in rules})
+    result_file = None
+    if problem.reads_result:  # ./ tells a result_file of that name from the last line
+        result_file = {None: STDOUT, STDOUT: f"./{STDOUT}"}.get(problem.result_file, problem.result_file)
+    program = Program(problem.commands, problem.env, copies, rules, result_file, args, _advice(problem, copies))
+    for number, command in enumerate(problem.commands):
+        _check_program(problem, program, number)
+        if shell := [word for word in command[1:] if word in ("&&", *REDIRECTIONS)]:
+            advice = as_lists(" ".join(command))
+            warnings.append(f"{command[0]} gets {shell[0]} as an argument, since there is no shell. Is {advice} meant?")
+    return program, warnings
+
+
+def json_args(problem: Problem) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray | np.generic):
             return value.tolist()
         return os.fspath(value)
 
-    args = {}
+    args, variables = {}, {*problem.names, *declared(problem.variables)}
     for name, value in problem.args.items():
-        if name in problem.names:
+        if name in variables:
             raise ConfigError("is also the name of a variable. Rename one of the two.", "problem", "args", name)
         try:
             args[name] = json.loads(json.dumps(value, default=plain))
         except (TypeError, ValueError):
-            raise ConfigError("cannot go into params.json. Give plain data.", "problem", "args", name) from None
+            if problem.fitness is None:  # else it is for the function alone
+                raise ConfigError("cannot go into params.json. Give plain data.", "problem", "args", name) from None
     return args
 
 
-def _check_placeholders(text: str, names: list[str], file: str, *key: str | int) -> None:
-    for match in PLACEHOLDER.finditer(text):
-        if match[1] not in names and _LIKE_A_NAME.fullmatch(match[1]):
-            line = text.count("\n", 0, match.start()) + 1
-            where = f"in line {line} of {file}, " if file else ""
-            raise ConfigError(f"{where}{match[0]} is not a variable or one of args. {suggest(match[1], names)}", *key)
+def _result_files(problem: Problem) -> list[Text]:
+    files = [
+        Text(each.file, ("problem", "outputs", name, "file")) for name, each in problem.outputs.items() if each.file
+    ]
+    files += [Text(problem.result_file, ("problem", "result_file"))] if problem.result_file else []
+    for name, key, _ in files:
+        if PurePath(fill(name, {CONFIG_DIR: "/"})).is_absolute() or ".." in PurePath(name).parts:
+            raise ConfigError(
+                "must lie in the evaluation's own folder, or evaluations would read each other's results. "
+                "Give a name such as out.json.",
+                *key,
+            )
+    return files
 
 
-def template_files(name: str, config_dir: str) -> Iterator[tuple[Path, str]]:
-    """The files that one entry of `templates` stands for, and the name of each in an evaluation's folder."""
-    path = Path(os.path.normpath(locate(program.fill(name, {CONFIG_DIR: config_dir}), config_dir)))
-    files = sorted(filter(Path.is_file, path.rglob("*"))) if os.path.isdir(path) else [path]  # noqa: PTH112
-    return ((file, str(file.relative_to(path.parent))) for file in files)
+def _copies(problem: Problem, templates: list[tuple[Template, Key]], outputs: set[str]) -> Copies:
+    """An old file of `outputs` is left out, since a program that appends to it would keep its values."""
+    copies: Copies = {}
+    for (name, content, mode), key in templates:
+        if name in copies or name in (PARAMS, STDOUT, STDERR):
+            raise ConfigError(f"would overwrite another {name} in the evaluation's folder. Rename it.", *key)
+        old = name in outputs and not (isinstance(content, str) and find(content, problem.example()))
+        copies[name] = None if old else content, mode
+    return copies
 
 
-def _templates(problem: Problem, names: list[str]) -> list[Template]:
-    templates: list[Template] = []
-    taken, room = {program.PARAMS, program.STDOUT, program.STDERR}, MAX_TEMPLATE_BYTES
-    for index, entry in enumerate(problem.templates):
-        key = ("problem", "templates", index)
-        for path, name in template_files(entry, problem.config_dir):
-            try:
-                with path.open("rb") as file:
-                    data = file.read(room + 1)
-            except OSError as error:
-                raise ConfigError(f"cannot read {path}: {error.strerror}. Check the path.", *key) from None
-            if (room := room - len(data)) < 0:
-                raise ConfigError(
-                    f"takes the templates above {MAX_TEMPLATE_BYTES >> 20} MB. Leave large files where they are, "
-                    "and point to them with {{config_dir}}.",
-                    *key,
-                )
-            if name in taken:
-                raise ConfigError(f"would overwrite another {name} in the evaluation's folder. Rename it.", *key)
-            taken.add(name)
-            if data.startswith((b"\xff\xfe", b"\xfe\xff")) and b"{\0{" in data:
-                raise ConfigError(f"{path} is in UTF-16, and cannot be filled in. Save it in UTF-8.", *key)
-            content = data if b"\0" in data else data.decode(errors="surrogateescape")
-            if isinstance(content, str):
-                _check_placeholders(content, names, name, *key)
-            templates.append(Template(name, content, path.stat().st_mode & 0o777 | 0o600))
-    return templates
-
-
-def _check_program(name: str, made: Program, config_dir: str) -> None:
-    key = ("problem", "command", 0)
-    if made.is_template(name):
-        runnable = any(t.name == os.path.normpath(name) and t.mode & 0o100 for t in made.templates)
-    elif path := program.find_program(name, config_dir):
+def _check_program(problem: Problem, program: Program, number: int) -> None:
+    command, key, folder = program.commands[number], problem.command_key(number), problem.config_dir
+    constants = {CONFIG_DIR: folder} | program.args
+    name, env = fill(command[0], constants), {name: fill(text, constants) for name, text in program.env.items()}
+    path = find_program(name, folder, env)
+    if " " in PLACEHOLDER.sub("", command[0]) and not path and (len(command) == 1 or " " in command[1]):
+        advice = as_lists(" && ".join(command))
+        raise ConfigError(f"is not passed to a shell. Write a list of words: {advice}.", *key)
+    if PLACEHOLDER.search(name + env.get("PATH", "")):  # a variable chooses the program
+        return
+    if program.is_template(name):
+        runnable = bool(program.templates[os.path.normpath(name)][1] & 0o100)
+    elif path:
         runnable = os.access(path, os.X_OK)
+    elif number and "/" in name and not PurePath(name).is_absolute():  # an earlier command may make it
+        return
     else:
-        places = f"in {config_dir}" if "/" in name else f"on PATH or in {config_dir}"
-        raise ConfigError(f"there is no such program {places}. Check its name.", *key)
+        places = f"in {folder}" if "/" in name else f"on PATH or in {folder}"
+        raise ConfigError(f"there is no such program {places}. Check its name.", *key, 0)
     if not runnable:
-        raise ConfigError("is not executable. Use `chmod +x` on it, or put its interpreter first.", *key)
+        raise ConfigError("is not executable. Use `chmod +x` on it, or put its interpreter first.", *key, 0)
 
 
-def _advice(problem: Problem, templates: list[Template]) -> str:
+def _advice(problem: Problem, copies: Copies) -> str:
     """The commonest slip: `[python, model.py]`, as if the command ran in the config's folder."""
-    copied = {PurePath(template.name).parts[0] for template in templates} | {problem.result_file}
-    for word in (problem.command or [])[1:]:
+    own = {PurePath(name).parts[0] for name in copies} | {text.content for text in _result_files(problem)}
+    for word in (word for command in problem.commands for word in command[1:]):
         parts = PurePath(word).parts
-        if parts and parts[0] not in {*copied, "/"} and os.path.isfile(Path(problem.config_dir, word)):  # noqa: PTH113
+        if parts and parts[0] not in {*own, "/"} and os.path.isfile(Path(problem.config_dir, word)):  # noqa: PTH113
             return f"It runs in a folder of its own. For the file beside the config, write {{{{config_dir}}}}/{word}."
     return ""
 
 
 def command_files(problem: Problem) -> Iterator[Path]:
-    """The templates, the program and what it is pointed to, unless those belong to the system."""
+    """The templates, the programs and what they are pointed to, unless those belong to the system."""
     folder = problem.config_dir
     for name in problem.templates:
         yield from (path for path, _ in template_files(name, folder))
-    for index, word in enumerate(problem.command or ()):
-        filled = program.fill(word, {CONFIG_DIR: folder})
-        if filled != word:
-            yield Path(filled[filled.index(folder) :])  # also of --mesh={{config_dir}}/part.msh
-        elif index == 0 and ((path := locate(word, folder)).is_relative_to(folder)):
-            yield path
+    for words in [*problem.commands, ["", *problem.env.values()]]:
+        for index, word in enumerate(words):
+            filled = fill(word, {CONFIG_DIR: folder})
+            if filled != word:
+                yield Path(filled[filled.index(folder) :])  # also of --mesh={{config_dir}}/part.msh
+            elif word and index == 0 and ((path := locate(word, folder)).is_relative_to(folder)):
+                yield path

@@ -1,25 +1,32 @@
 """One evaluation, made as a run would make its first, with nothing stored."""
 
+import shutil
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
-from math import inf
+from math import inf, isfinite
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from psocli.arrays import Floats
 from psocli.backends.factory import open_backend
+from psocli.backends.workdirs import WorkdirBackend
 from psocli.config.load import Config
 from psocli.engine.constraints import boundary
 from psocli.engine.constraints.jacobians import infeasible, violations
 from psocli.engine.core.context import BudgetSnapshot, Context
 from psocli.engine.core.points import Scores
 from psocli.engine.core.space import Space
+from psocli.errors import PsoError
 from psocli.evaluation.dispatch import Dispatcher
 from psocli.evaluation.gateway import Gateway
 from psocli.evaluation.records import Counts, Evaluations
 from psocli.evaluation.replay import StepReplay
+from psocli.objective.program import Program
+from psocli.objective.returns import BadReturn
+from psocli.objective.values import Outputs, Values
 from psocli.runner import signals
 from psocli.session.user_code import UserCode
 
@@ -32,15 +39,22 @@ class CheckResult(NamedTuple):
     scores: Scores
     seconds: float | None  # None if no feasible point was found, and so none evaluated
     at_once: int  # how many evaluations the back end runs at a time
+    outputs: Outputs
+    origins: dict[str, str]  # for each output that was read from a file, the line that it came from
+    warnings: list[str]
 
 
-def try_one_point(config: Config, code: UserCode, notify: Callable[[str], None]) -> CheckResult:
-    """A failure raises, whatever `on_error` and `retries` say."""
+def try_one_point(
+    config: Config, code: UserCode, notify: Callable[[str], None], keep: Path | None = None
+) -> CheckResult:
+    """A failure raises, whatever `on_error` and `retries` say. A command's files go to `keep` in either case."""
     options = config.options
-    strict = replace(config, options=options.model_copy(update={"on_error": "stop", "retries": 0}))
+    strict = replace(
+        config, options=options.model_copy(update={"on_error": "stop", "retries": 0, "keep_folders": True})
+    )
     space = Space(config.problem, options)
     made: list[Evaluations] = []
-    with closing(open_backend(config, code.objective, None, notify)) as backend, np.errstate(all="ignore"):
+    with closing(open_backend(strict, code.objective, None, notify)) as backend, np.errstate(all="ignore"):
         dispatcher = Dispatcher(strict, backend, StepReplay(), notify)
         gateway = Gateway(space, dispatcher, Counts(), _overdue, [made.append])
         budget = BudgetSnapshot(0, 0, 0.0, inf, None)
@@ -48,9 +62,43 @@ def try_one_point(config: Config, code: UserCode, notify: Callable[[str], None])
             space, options, np.random.default_rng(options.seed), gateway, budget, lambda phase: None, gateway.archive
         )
         position, given = _choose(context)
-        scores = context.score(position)
+        program = backend.program if isinstance(backend, WorkdirBackend) else None
+        x = space.decode(position)[0]
+        try:
+            scores = context.score(position)
+            origins = _origins(program, code, x) if program and made else {}
+        finally:
+            if keep and program and program.folder(1).is_dir():
+                _move(program.folder(1), keep)
         seconds = float(made[0].batch.seconds[0]) if made else None
-        return CheckResult(space.decode(position)[0], given, scores, seconds, backend.capacity)
+        outputs = _outputs(made[0].batch.values, config) if made else {}
+        return CheckResult(x, given, scores, seconds, backend.capacity, outputs, origins, gateway.counts.warnings)
+
+
+def _outputs(values: Values, config: Config) -> Outputs:
+    """With `f`, where it is not the objective or has a limit."""
+    problem, f = config.problem, float(values.f[0])
+    wanted = "f" in problem.constraints or "f" in problem.outputs or (problem.objectives != ["f"] and isfinite(f))
+    return ({"f": f} if wanted else {}) | (values.outputs[0] if values.outputs else {})
+
+
+def _origins(program: Program, code: UserCode, x: Floats) -> dict[str, str]:
+    """The files are read once more, since an evaluation keeps only the values."""
+    values = program.values(1, code.objective.spec.decoder.plain(x), code.objective.folder)
+    try:
+        readings = program.readings(program.folder(1), values)
+    except BadReturn:  # the fitness removed them, or they were too large to come back from a cluster
+        return {}
+    return {name: f"{each.file}:{each.number}: {each.line}" for name, each in readings.items()}
+
+
+def _move(folder: Path, target: Path) -> None:
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        for path in list(folder.iterdir()):
+            shutil.move(path, target)
+    except OSError as error:
+        raise PsoError(f"Cannot keep the files in {target}: {error.strerror or error}. Name another folder.") from None
 
 
 def _overdue() -> bool:

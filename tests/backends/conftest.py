@@ -18,20 +18,21 @@ class Dask:
         wait_for(lambda: self.file.exists() and self.file.read_text().rstrip().endswith("}"), self.scheduler)
         self.address = json.loads(self.file.read_text())["address"]
 
-    def _start(self, module, *flags):
+    def _start(self, module, *flags, env=None):
         command = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1", "--no-dashboard"]
         command += ["--scheduler-file", self.file, *flags]
         log = self._stack.enter_context((self.folder / f"{module}{len(self.workers)}.log").open("w"))
         quiet = {"DASK_TEMPORARY_DIRECTORY": str(self.folder), "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
-        process = subprocess.Popen(command, cwd=self.folder, env=ENV | quiet, stdout=log, stderr=log)
+        env = {name: value for name, value in (ENV | quiet | (env or {})).items() if value is not None}
+        process = subprocess.Popen(command, cwd=self.folder, env=env, stdout=log, stderr=log)
         self._stack.callback(process.wait)
         self._stack.callback(process.kill)
         return process
 
-    def add_worker(self):
+    def add_worker(self, nanny=False, env=None):
         log = self.folder / f"dask_worker{len(self.workers)}.log"
-        flags = ["--nthreads", "2", "--no-nanny", "--dashboard-address", "127.0.0.1:0"]
-        self.workers.append(self._start("dask_worker", *flags))
+        flags = ["--nthreads", "2", "--nanny" if nanny else "--no-nanny", "--dashboard-address", "127.0.0.1:0"]
+        self.workers.append(self._start("dask_worker", *flags, env=env))
         wait_for(lambda: "Registered to" in log.read_text(), self.workers[-1])
         return self.workers[-1]
 

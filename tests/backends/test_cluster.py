@@ -1,11 +1,14 @@
+import asyncio
 import importlib.util
 import json
+import pickle
 import shutil
 import socket
 from contextlib import closing
 
 import numpy as np
 import pytest
+from distributed import Client
 from rig import calls, launch, lines, model, run, survivors, wait_for
 from support import table, write
 
@@ -119,6 +122,56 @@ def test_an_unreachable_scheduler_leaves_a_run_that_resumes(tmp_path, dask, monk
 def test_without_dask_the_error_says_how_to_install_it(tmp_path, monkeypatch):
     find = importlib.util.find_spec
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None if name == "distributed" else find(name))
-    with pytest.raises(psocli.ConfigError, match=r"pip install 'psocli\[cluster\]'"):
+    with pytest.raises(psocli.ConfigError, match="pip install distributed"):
         run(model(tmp_path), scheduler="127.0.0.1:1", out=tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_tls_without_credentials_says_where_dask_takes_them_from(tmp_path):
+    with socket.socket() as deaf, pytest.raises(psocli.PsoError, match="DASK_DISTRIBUTED__COMM__TLS__CA_FILE"):
+        deaf.bind(("127.0.0.1", 0))
+        run(model(tmp_path), scheduler=f"tls://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def test_a_slow_download_is_waited_for_and_a_shared_disk_gets_no_files(tmp_path, dask, monkeypatch):
+    gather, submit, sent = Client._gather, Client.submit, []
+
+    async def slowly(*arguments, **keywords):
+        await asyncio.sleep(0.3)
+        return await gather(*arguments, **keywords)
+
+    def measured(self, task, **keywords):
+        sent.append(len(pickle.dumps(task)))
+        assert len(sent) < 10, "sent again and again"
+        return submit(self, task, **keywords)
+
+    (tmp_path / "data").write_bytes(np.random.default_rng(1).bytes(1_000_000))
+    with opened(
+        {"command": ["sh", "-c", 'wc -c < "$0"', "{{config_dir}}/data"], "config_dir": tmp_path}, dask.address
+    ) as backend:
+        monkeypatch.setattr(client, "CONNECT_SECONDS", 0.1)
+        monkeypatch.setattr(Client, "_gather", slowly)
+        monkeypatch.setattr(Client, "submit", measured)
+        [(_, outcome)] = backend.run(iter([JOB]))
+        monkeypatch.undo()
+    assert outcome.values.f == [1_000_000]
+    assert sum(sent) < 20_000
+
+
+def test_the_scheduler_sees_a_backlog_by_which_an_adaptive_cluster_grows(tmp_path, dask):
+    command = ["sh", "-c", f"until [ -e {tmp_path}/go ]; do sleep 0.05; done; echo 1"]
+    process = launch(tmp_path, {"command": command, "lb": [0], "ub": [1]}, scheduler=dask.address)
+    with Client(dask.address, set_as_default=False) as watcher:
+        try:
+            wait_for(lambda: watcher.sync(watcher.scheduler.adaptive_target, target_duration="1ms") > 1, process)
+        finally:
+            (tmp_path / "go").touch()
+        assert process.wait() == 0
+        wait_for(lambda: not watcher.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)))
+
+
+def test_under_a_nanny_every_library_follows_omp_num_threads(bare_dask):
+    bare_dask.add_worker(nanny=True, env={"OMP_NUM_THREADS": "4", "OPENBLAS_NUM_THREADS": None})
+    with opened({"command": ["sh", "-c", "echo $OPENBLAS_NUM_THREADS"]}, bare_dask.address) as backend:
+        [(_, outcome)] = backend.run(iter([JOB]))
+    assert outcome.values.f == [4]

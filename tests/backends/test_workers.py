@@ -198,3 +198,55 @@ def test_a_script_needs_no_main_guard(tmp_path):
         """
     done = subprocess.run([sys.executable, write(tmp_path / "script.py", script)], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("once\n9\n", "")
+
+
+@pytest.mark.parametrize("start", ["fork", "spawn"])
+def test_a_scripts_fitness_may_have_a_pool_of_its_own(tmp_path, start):
+    script = f"""
+        import multiprocessing, psocli
+        class Case:
+            size = 3
+        def square(pair):
+            return pair[0].size * pair[1] ** 2
+        def cost(x):
+            with multiprocessing.get_context("{start}").Pool(1) as pool:
+                return sum(pool.map(square, [(Case(), x[0])]))
+        if __name__ == "__main__":
+            print(psocli.pso(cost, lb=[2], ub=[2], options={{"workers": 2}})[1])
+        """
+    done = subprocess.run([sys.executable, write(tmp_path / "script.py", script)], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("12.0\n", "")
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_failed_call_leaves_the_directory_as_it_found_it(tmp_path, monkeypatch, workers):
+    def cost(x, evaluation_id):
+        os.chdir("case")
+        value = 1 / (evaluation_id - 2)
+        os.chdir("..")
+        return value
+
+    monkeypatch.chdir(write(tmp_path / "case/data", "").parent.parent)
+    assert run({"fitness": cost, **BOX}, on_error="skip", workers=workers)[3]["failures"] == 1
+
+
+def test_a_module_may_change_the_directory_as_it_is_imported(tmp_path):
+    write(tmp_path / "case/target", "4")
+    write(tmp_path / "mover.py", "import os\nos.chdir('case')\ndef cost(x):\n    return float(open('target').read())")
+    write(
+        tmp_path / "pso.yaml", "{problem: {fitness: 'mover.py:cost', lb: [0], ub: [1]}, options: {max_evaluations: 2}}"
+    )
+    assert [pso_json("run", "pso.yaml", *flags, cwd=tmp_path)["fval"] for flags in ([], ["--workers", 2])] == [4, 4]
+
+
+def test_a_timeout_lets_a_launcher_clear_up_before_it_is_killed(tmp_path):
+    launcher = f"trap 'sleep 0.2; echo cleared >> {tmp_path}/log; exit 1' TERM; sleep 600 & wait"
+    with pytest.raises(psocli.UserCodeError, match="Timed out"):
+        run({"command": ["sh", "-c", 'sh -c "$0"; true', launcher], **BOX}, eval_timeout=1)
+    assert lines(tmp_path / "log") == ["cleared"]
+
+
+def test_what_ignores_sigterm_is_killed(tmp_path):
+    stubborn = f"trap '' TERM; sleep 600 & echo $! > {tmp_path}/pids; echo 1"
+    run({"command": ["sh", "-c", stubborn], **BOX}, max_evaluations=1)
+    assert lines(tmp_path / "pids") and not survivors(tmp_path)

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 
 import jsonschema
 import pytest
@@ -13,6 +14,7 @@ from support import ROOT, pso, pso_json, write
 from typer.testing import CliRunner
 
 import psocli
+from psocli.cli import main
 from psocli.cli.app import app
 from psocli.cli.check import examine
 from psocli.cli.init import STARTER, init
@@ -66,7 +68,7 @@ def faults(text):
 
 
 @pytest.mark.parametrize(
-    "path", [*sorted((ROOT / "configs").rglob("*.yaml")), STARTER / "pso.yaml"], ids=lambda path: path.stem
+    "path", [*sorted((ROOT / "configs").rglob("*.yaml")), *STARTER.rglob("pso.yaml")], ids=lambda path: path.stem
 )
 def test_the_schema_accepts_the_examples_as_written_and_as_stored(tmp_path, path):
     assert not faults(path.read_bytes())
@@ -93,6 +95,56 @@ def test_init_then_check_then_run(tmp_path):
     assert sorted(path.name for path in tmp_path.rglob("*")) == ["fitness.py", "my can", "pso.yaml"]
     result = pso_json("run", "my can/pso.yaml", "--seed", 1, cwd=tmp_path)
     assert result["fval"] == pytest.approx(3 * (2 * math.pi * 330**2) ** (1 / 3), rel=1e-3)
+
+
+def test_the_program_starter_shows_its_lines_and_keeps_its_files(tmp_path):
+    init(tmp_path, program=True)
+    done = pso("check", "pso.yaml", "--keep", "trial", cwd=tmp_path)
+    assert done.stderr == ""
+    for part in (
+        "width   10 to 100, written with 6 digits, from 40",
+        "mass = 47.1\n               standard output:2: total mass 4.710000E+01 kg",  # 7850 * 0.04 * 0.1 * 1.5
+        "beam.out:7: 5 1.500000E+00-3.214286E-03",
+        "slenderness = 2.5, from height / width",
+        "tip = -0.003214286, at least -0.012: met",  # P L^3 / 3 E I
+    ):
+        assert part in done.stdout
+    assert "WIDTH    4.00000e-02\n" in (tmp_path / "trial/beam.inp").read_text()
+    assert "not an empty folder" in pso("check", "pso.yaml", "--keep", "trial", cwd=tmp_path, code=2).stderr
+
+
+def test_check_keeps_the_files_of_a_failure_and_warns_first(tmp_path, capfd):
+    write(tmp_path / "deck", "{{x1}}")
+    config = from_python({**BOX, "fitness": None, "command": ["false"], "templates": [tmp_path / "deck"]})
+    with pytest.raises(UserCodeError, match=r"Its files are in .*kept"):
+        examine(config, tmp_path / "kept")
+    assert 0 <= float((tmp_path / "kept/deck").read_text()) <= 5
+    assert "Warning: deck gets {{x1}} at full length" in capfd.readouterr().err
+
+
+def test_check_shows_variables_outputs_and_limits(capfd):
+    variables = {
+        "gap": {"min": 0, "max": 2, "step": 0.1, "start": 0.3},
+        "t": {"min": 1, "max": 9, "size": 2, "start": [2, 3]},
+        "r": {"choices": [47, 10, 22], "start": 22},
+    }
+    problem = {"fitness": lambda x: {"f": 1, "gain": x["r"], "mesh": "fine"}, "variables": variables}
+    examine(from_python(problem | {"constraints": {"gain": {"min": 19, "max": 21}}}))
+    text = capfd.readouterr().out
+    for part in (
+        "gap   0 to 2, in steps of 0.1, from 0.3",
+        "t[1]  1 to 9, from 3",
+        "one of 10, 22, 47, in order, from 22",
+        "mesh = 'fine'",
+        "gain = 22, at least 19 and at most 21: violated",
+    ):
+        assert part in text
+
+
+def test_on_windows_one_line_names_wsl(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(SystemExit, match="WSL"):
+        main()
 
 
 def test_the_starters_commented_settings_are_valid(tmp_path):

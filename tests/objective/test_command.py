@@ -4,10 +4,11 @@ import sys
 import tempfile
 import tracemalloc
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
-from rig import run
+from rig import UNIT, evaluate, run, shell
 from support import ROOT, table, write
 
 import psocli
@@ -19,20 +20,6 @@ from psocli.objective.program import parse_result
 from psocli.objective.returns import BadReturn
 from psocli.session.user_code import UserCode
 
-UNIT = {"variables": {"a": {"min": 0, "max": 1}}}
-
-
-def shell(script, *arguments):
-    return ["sh", "-c", script, "sh", *arguments]
-
-
-def evaluate(folder, problem, x=(0.5,)):
-    """One evaluation in this process, in folder/000001."""
-    config = load(Source({"problem": UNIT | {"config_dir": folder} | problem}))
-    objective = UserCode(config).objective
-    objective.program = objective.program._replace(root=folder)
-    return objective(Job(1, "fitness", np.array([x], float), 0))
-
 
 @pytest.mark.parametrize(
     ("text", "value"),
@@ -42,16 +29,109 @@ def evaluate(folder, problem, x=(0.5,)):
         ("0.1000-119", 1e-120),
         ("-Infinity", -math.inf),
         ('{"f": 1.5D+02, "c": [-1.0d0]}', {"f": 150, "c": [-1]}),
+        (
+            '{"f": .500, "c": [5., -.25, +2, 007, 1.0-100], "mesh": "3d2 .5"}',
+            {"f": 0.5, "c": [5, -0.25, 2, 7, 1e-100], "mesh": "3d2 .5"},
+        ),
+        ('{\n  "f": -inf,\n  "ok": true\n}', {"f": -math.inf, "ok": True}),
     ],
 )
 def test_results_as_programs_write_them(text, value):
     assert parse_result(text, "It") == value
 
 
-@pytest.mark.parametrize("text", ["", "********", "1,5", "12-100", "f = 3", "1 2", '{"f": 1'])
+@pytest.mark.parametrize("text", ["", "12-100", "f = 3", "1 2", '{"f": 1'])
 def test_anything_else_is_no_result(text):
     with pytest.raises(BadReturn, match="must be a number or JSON"):
         parse_result(text, "It")
+
+
+@pytest.mark.parametrize("text", ["nan", '{"f": nan}', '{"f": -NaN}', "-1.#IND00"])
+def test_nan_as_programs_write_it(text):
+    result = parse_result(text, "It")
+    assert math.isnan(result["f"] if isinstance(result, dict) else result)
+
+
+@pytest.mark.parametrize("form", ["{}", '{{"f": {}}}', '{{"f": {}, "c": [1,2]}}'])
+@pytest.mark.parametrize(("text", "cause"), [("1,5", "decimal comma"), ("********", "overflows its field")])
+def test_a_refusal_names_its_cause(form, text, cause):
+    with pytest.raises(BadReturn, match=cause):
+        parse_result(form.format(text), "It")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("in_file", [False, True])
+def test_json_over_several_lines_in_any_encoding(tmp_path, encoding, in_file):
+    log = "" if in_file else 'step 1 in \u00b5s\r\n{"f": 9}\r\n'
+    (tmp_path / "result").write_bytes(
+        (log + '{\r\n "f": 2.5,\r\n "parts": [\r\n  {"a": 1}\r\n ]\r\n}\r\n').encode(encoding)
+    )
+    problem = {
+        "command": shell('cp "$1" out; cat out', "{{config_dir}}/result"),
+        "result_file": "out" if in_file else None,
+    }
+    assert evaluate(tmp_path, problem).values.f == [2.5]
+
+
+def test_commands_run_in_turn_in_one_folder_with_their_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
+    build = shell("printf '#!/bin/sh\\necho $GAP$OPENBLAS_NUM_THREADS' > made; chmod +x made; echo building")
+    problem = {"command": [build, ["./made"]], "env": {"GAP": "{{a*3:.1f}}", "OMP_NUM_THREADS": 4}}
+    assert evaluate(tmp_path, problem).values.f == [1.54]
+    assert (tmp_path / "000001/stdout.txt").read_text() == "building\n1.54\n"
+    assert "false ended" in evaluate(tmp_path, {"command": [["false"], ["touch", "late"]]}).error
+    assert not (tmp_path / "000001/late").exists()
+
+
+def test_a_function_reads_the_files_after_the_program(tmp_path):
+    def read(x, folder, gain):
+        return {"area": gain * float((folder / "out").read_text()) + x["a"]}
+
+    problem = UNIT | {
+        "command": shell("echo $1 > out; echo peak 7", "{{a}}"),
+        "fitness": read,
+        "outputs": {"peak": {"after": "peak"}, "total": {"formula": "area + peak"}},
+        "minimize": "total",
+        "args": {"gain": 10},
+    }
+    x, fval, _, _ = run(problem, workers=2)
+    assert fval == pytest.approx(11 * x["a"] + 7)
+
+
+@pytest.mark.parametrize(
+    ("problem", "message"),
+    [
+        ({"result_file": "case/out"}, "did not write case/out"),
+        ({"outputs": {"f": {"file": "case/out", "after": "f"}}}, "f was not found. The command left no readable"),
+    ],
+)
+def test_an_old_result_among_the_templates_is_never_read(tmp_path, problem, message):
+    old = write(tmp_path / "case/out", "5" if "result_file" in problem else "f 5")
+    problem = problem | {"templates": ["case"]}
+    assert message in evaluate(tmp_path, problem | {"command": ["true"]}).error
+    assert evaluate(tmp_path, problem | {"command": ["cp", str(old), "case/out"]}).values.f == [5]
+
+
+def test_the_reason_has_the_programs_own_error_line(tmp_path):
+    log = "echo 'error = 1.0e-3'; echo '0 errors'; echo ' *ERROR reading *SOLID SECTION'; echo ' *ERROR in gen3d'"
+    reason = evaluate(tmp_path, {"command": shell(f"{log}; exit 201")}).error.splitlines()[0]
+    assert reason == "sh ended with exit status 201: *ERROR reading *SOLID SECTION"
+
+
+def test_a_full_disk_stops_the_run_and_the_point_is_tried_again(tmp_path):
+    script = f"if [ $2 = 3 ] && rm {write(tmp_path / 'full', '')}; then echo 'No space left on device' >&2; exit 1; fi"
+    problem = UNIT | {"command": shell(f"{script}; echo $1", "{{a}}", "{{evaluation_id}}")}
+    with pytest.raises(psocli.PsoError, match="The disk is full"):
+        run(problem, on_error="skip", out=tmp_path / "run")
+    output = run(problem, on_error="skip", out=tmp_path / "run", resume=True)[3]
+    assert (output["funccount"], output["failures"]) == (12, 0)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_result_written_to_a_full_disk_is_not_trusted(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda dir: Path("/dev/full").open("wb"))  # noqa: SIM115
+    assert evaluate(tmp_path, {"command": ["echo", "1.5"]}).disk_full
 
 
 def test_values_pass_whole_and_exactly(tmp_path):
@@ -107,6 +187,11 @@ def test_huge_output_stays_out_of_memory(tmp_path):
         ({"command": ["./absent"]}, "no such program"),
         ({"command": ["./plain"]}, "not executable"),
         ({"command": ["echo {{a}}"]}, "not passed to a shell"),
+        ({"command": "ccx truss && echo 1"}, r"\[\[ccx, truss\], \[echo, 1\]\]"),
+        ({"command": "sim < in > out"}, r'\[sh, -c, "sim < in > out"\]'),
+        ({"command": [["true"], ["absent-program"]]}, r"command\[1\]\[0\].*no such program"),
+        ({"command": ["true"], "env": {"A": "{{b}}"}}, r"env.A.*is not a variable"),
+        ({"command": ["true"], "fitness": lambda x: 1}, r"f\(x, folder"),
         ({"command": ["true"], "result_file": "{{config_dir}}/out"}, "evaluation's own folder"),
         ({"command": ["true"], "args": {"a": 1}}, "also the name of a variable"),
     ],

@@ -122,3 +122,39 @@ def test_the_default_solves_the_pressure_vessel():
     problem, options = data["problem"] | {"config_dir": ROOT / "configs"}, data["options"]
     results = [psocli.pso(problem, options=options | {"seed": seed, "fitness_limit": 6059.72}) for seed in range(10)]
     assert sum(exitflag == 2 for _, _, exitflag, _ in results) >= 9
+
+
+def test_a_step_gives_decimal_values_and_stays_within_the_range():
+    cost = recording(lambda x: abs(x["gap"] - 0.3))
+    variables = {"gap": {"min": 0, "max": 0.75, "step": 0.1}}
+    x, fval, _, _ = psocli.pso({"fitness": cost, "variables": variables}, options={"seed": 1, "max_evaluations": 99})
+    assert sorted(gap for (gap,) in cost.seen) == [0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    assert (x, fval) == ({"gap": 0.3}, 0)
+
+
+def test_a_size_makes_an_array_with_a_column_for_each_element(tmp_path):
+    problem = {
+        "fitness": lambda x: ((x["t"] - [2, 3, 4]) ** 2).sum(),
+        "variables": {"t": {"min": 1, "max": 9, "size": 3}},
+    }
+    options = {"seed": 1, "max_evaluations": 200, "out": tmp_path, "save_evaluations": True}
+    assert psocli.pso(problem, options=options)[0]["t"] == pytest.approx([2, 3, 4], abs=1e-2)
+    assert {"t[0]", "t[1]", "t[2]"} <= set(table(tmp_path / "evaluations.csv")[0])
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "classic"])
+def test_the_start_is_evaluated_first_and_exactly(algorithm):
+    starts = {"width": 0.7, "teeth": 13, "rate": 0.003, "material": "steel", "pitch": 4, "fixed": 3}
+    variables = {name: MIXED[name] | {"start": start} for name, start in starts.items()}
+    cost = recording(gear)
+    psocli.pso(
+        {"fitness": cost, "variables": variables}, options={"algorithm": algorithm, "max_evaluations": 5, "seed": 1}
+    )
+    assert cost.seen[0] == tuple(starts.values())
+
+
+def test_numeric_choices_are_searched_in_their_order():
+    shuffled = np.random.default_rng(1).permutation(200).tolist()
+    problem = {"fitness": lambda x: (x["a"] - 77) ** 2 + (x["b"] - 141) ** 2}
+    problem["variables"] = {name: {"choices": shuffled} for name in "ab"}
+    assert psocli.pso(problem, options={"seed": 1, "max_evaluations": 400})[0] == {"a": 77, "b": 141}

@@ -1,5 +1,6 @@
 """Carrying the user's files to a machine that does not share the disk, and a command's files back."""
 
+import hashlib
 import os
 import sys
 import zlib
@@ -23,8 +24,9 @@ Files = dict[str, tuple[int, bytes]]  # the mode and the compressed content, by 
 
 class Bundle(NamedTuple):
     setup: Setup  # with only the user's own folders as its import path
-    files: Files
-    essential: list[str]  # those that must be the same, for a disk to count as shared
+    files: Files | None  # None in the first offer to a worker, which may have them already
+    digests: dict[str, str]  # of those that must be the same, for a disk to count as shared
+    names: list[str]  # of all the files
 
 
 def pack(setup: Setup, problem: Problem) -> Bundle:
@@ -42,25 +44,37 @@ def pack(setup: Setup, problem: Problem) -> Bundle:
             homes += [file.parent] if file and not is_installed(str(file)) else []
     files = read(essential, limited=False)
     nearby = read(file for file in _nearest_first(homes, data_only=True) if str(file) not in files)
-    return Bundle(setup._replace(path=path, cwd=str(Path.cwd())), files | nearby, list(files))
+    digests = {name: hashlib.sha256(_content(files, name)).hexdigest() for name in files}
+    return Bundle(setup._replace(path=path), files | nearby, digests, [*files, *nearby])
+
+
+def is_shared(bundle: Bundle) -> bool:
+    """Whether this machine has the files at the same paths."""
+    try:
+        for name, digest in bundle.digests.items():
+            with Path(name).open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() != digest:
+                    return False
+    except OSError:
+        return False
+    return all(map(os.path.exists, bundle.digests or bundle.names))
 
 
 def unpack(bundle: Bundle, scratch: Path) -> Setup:
-    """The setup for this machine: with the files where they are, or else with copies under `scratch`."""
+    """The setup for this machine: with copies under `scratch` of the files that came, or else with those here."""
     setup = bundle.setup
-    here = read(map(Path, bundle.essential), limited=False)
-    same = all(name in here and _content(here, name) == _content(bundle.files, name) for name in bundle.essential)
-    if not (same and all(map(os.path.exists, bundle.essential or bundle.files))):
+    if bundle.files is not None:
         write(bundle.files, scratch)
         setup = setup._replace(
             config_dir=f"{scratch}{setup.config_dir}",
-            cwd=f"{scratch}{setup.cwd}",
+            cwd=f"{scratch}{setup.cwd or ''}",
+            import_directory=f"{scratch}{setup.import_directory or ''}",
             path=[f"{scratch}{entry}" for entry in setup.path],
         )
-        for folder in (setup.config_dir, setup.cwd):
+        for folder in (setup.config_dir, setup.cwd, setup.import_directory):
             Path(str(folder)).mkdir(parents=True, exist_ok=True)
-    cwd = setup.cwd if Path(str(setup.cwd)).is_dir() else None
-    return setup._replace(path=[*setup.path, *sys.path], cwd=cwd)
+    cwd, first = (name if name and Path(name).is_dir() else None for name in (setup.cwd, setup.import_directory))
+    return setup._replace(path=[*setup.path, *sys.path], cwd=cwd, import_directory=first)
 
 
 def read_folder(folder: Path) -> Files:

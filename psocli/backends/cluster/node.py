@@ -4,6 +4,7 @@ The user's code runs in the same worker processes as on a single machine, never 
 timeout means the same as there, and leaves the cluster whole.
 """
 
+import os
 import shutil
 import tempfile
 import threading
@@ -15,7 +16,7 @@ from typing import Any, NamedTuple
 from distributed import get_worker
 from distributed.utils import sync
 
-from psocli.backends.cluster.bundle import Bundle, Files, read_folder, unpack
+from psocli.backends.cluster.bundle import Bundle, Files, is_shared, read_folder, unpack
 from psocli.backends.processes.pool import Pool
 from psocli.objective.jobs import Job, Outcome
 from psocli.objective.program import Program
@@ -32,10 +33,10 @@ class NodeResult(NamedTuple):
 
 
 def evaluate(run: str, job: Job, bundle: Bundle | None) -> NodeResult | None:
-    """The Dask task. None asks for the parcel. `run` is the key of a task that lasts as long as the run."""
+    """The Dask task. None asks for the bundle, or for its files. `run` is the key of a task that lives with the run."""
     with _lock:
         if run not in _nodes:
-            if bundle is None:
+            if bundle is None or (bundle.files is None and not is_shared(bundle)):
                 return None
             _nodes[run] = Node(bundle)
             threading.Thread(target=_outlast, args=(run, get_worker()), daemon=True).start()
@@ -65,6 +66,9 @@ class Node:
     def __init__(self, bundle: Bundle) -> None:
         self._scratch = Path(tempfile.mkdtemp(prefix="pso-", dir=get_worker().local_directory))
         self._setup = unpack(bundle, self._scratch / "files")
+        if get_worker().nanny:  # it sets these to 1 unless they were set, which would hide OMP_NUM_THREADS
+            ones = [name for name in ("MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS") if os.environ.get(name) == "1"]
+            self._setup = self._setup._replace(overrule=tuple(ones))
         self._remote: Program | None = None
         if (program := self._setup.program) and not program.root.is_dir():
             self._remote = program._replace(root=self._scratch / "evaluations")

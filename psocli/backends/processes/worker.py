@@ -13,7 +13,9 @@ from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
 from typing import NamedTuple
 
+from psocli.backends.processes import script
 from psocli.errors import PsoError
+from psocli.objective import threads
 from psocli.objective.call import Objective
 from psocli.objective.exit_status import await_own_signal, describe_exit
 from psocli.objective.importing import PACKAGE_DIR, describe_failure
@@ -21,9 +23,7 @@ from psocli.objective.jobs import Job, Outcome
 from psocli.objective.program import Program
 
 SUPERVISOR = Path(__file__).with_name("supervisor.py")
-THREAD_LIMITS = [f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")]
-THREAD_LIMITS += ["VECLIB_MAXIMUM_THREADS"]
-KILL_SECONDS = 5.0  # for the supervisor to clear up
+KILL_SECONDS = 8.0  # for the supervisor to clear up
 
 
 class Setup(NamedTuple):
@@ -33,9 +33,11 @@ class Setup(NamedTuple):
     config_dir: str
     program: Program | None
     path: list[str]  # for imports
-    cwd: str | None
+    cwd: str | None  # where the user's code is called
+    import_directory: str | None  # and where it is imported, since that may change the directory
     timeout: float
     threads: int
+    overrule: tuple[str, ...] = ()  # limits on threads that the user did not set
 
 
 class Worker:
@@ -55,7 +57,7 @@ class Worker:
         self._send((setup.path, pickle.dumps(setup)))
 
     def _start(self) -> None:
-        threads = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0] or str(self._setup.threads)
+        count = threads.stated(os.environ) or str(self._setup.threads)
         self._channel, channel = Pipe()
         self._lifeline, lifeline = socket.socketpair()
         with channel, lifeline:
@@ -65,8 +67,8 @@ class Worker:
                 pass_fds=descriptors,
                 stdin=subprocess.DEVNULL,
                 stdout=2,  # standard output is the result's
-                cwd=self._setup.cwd,
-                env=dict.fromkeys(THREAD_LIMITS, threads) | os.environ,
+                cwd=self._setup.import_directory,
+                env=dict.fromkeys(threads.LIMITS, count) | os.environ | dict.fromkeys(self._setup.overrule, count),
                 start_new_session=True,  # out of reach of the terminal's signals
             )
 
@@ -174,10 +176,24 @@ class Worker:
         return True
 
 
+def _load(setup: Setup) -> Objective:
+    try:
+        spec = pickle.loads(setup.spec)
+    except FileNotFoundError:  # a script imported the module, which changed the directory, before we could see it
+        os.chdir(os.environ.get("PWD", "."))
+        spec = pickle.loads(setup.spec)
+    if b"__main__" in setup.spec:
+        script.adopt()
+    objective = Objective(spec, setup.config_dir, setup.program)
+    if setup.cwd:
+        os.chdir(setup.cwd)
+    return objective
+
+
 def serve(connection: Connection, setup: Setup) -> None:
     """Answers with None when ready, or with why it is not; then with an outcome for each job."""
     try:
-        objective = Objective(pickle.loads(setup.spec), setup.config_dir, setup.program)
+        objective = _load(setup)
     except (Exception, SystemExit) as error:
         connection.send(describe_failure(error.__cause__ or error))
         return

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from psocli.config.deck import formula
 from psocli.config.settings.options import Options
 from psocli.config.settings.problem import Problem, Vector, broadcast
 from psocli.config.settings.variable import MAX_VARIABLES
+from psocli.config.validation.spelling import suggest
 from psocli.errors import ConfigError
 
 MAX_SWARM_NUMBERS = 25_000_000  # particles times variables; the swarm holds about ten arrays of this size, 2 GB
@@ -19,7 +21,9 @@ def check_problem(problem: Problem, given: Options) -> None:
     """What must hold before start points can be read."""
     _objective(problem, given)
     _size(problem)
+    _outputs(problem)
     _ranges(problem, given)
+    _roundings(problem)
     _linear(problem, "aineq", "bineq")
     _linear(problem, "aeq", "beq")
 
@@ -33,18 +37,55 @@ def check_options(problem: Problem, options: Options) -> None:
 def _objective(problem: Problem, options: Options) -> None:
     if problem.fitness is None and not problem.command:
         raise ConfigError("needs `fitness: file.py:function`, or a `command`.", "problem")
-    if problem.fitness is not None and problem.command:
-        raise ConfigError("cannot stand beside `fitness`. Keep one of the two.", "problem", "command")
+    if problem.fitness is not None and problem.command and problem.result_file:
+        raise ConfigError("cannot stand beside `fitness`, which gives the result.", "problem", "result_file")
     if problem.command and options.vectorized:
         raise ConfigError("does not apply to a `command`, which takes one point.", "options", "vectorized")
     if not problem.command:
-        for key in (("problem", "templates"), ("problem", "result_file"), ("options", "keep_folders")):
+        keys = [("problem", name) for name in ("templates", "result_file", "env", "rounding")]
+        for key in (*keys, ("options", "keep_folders")):
             if getattr(problem if key[0] == "problem" else options, key[1]):
                 raise ConfigError("applies to a `command` only. Remove it.", *key)
     if options.scheduler and options.workers:
         raise ConfigError("cannot stand beside `scheduler`, which brings its own.", "options", "workers")
     if (options.workers or 0) > MAX_WORKERS:
         raise ConfigError(f"is above the limit of {MAX_WORKERS}. Use a `scheduler`.", "options", "workers")
+
+
+def _outputs(problem: Problem) -> None:
+    if not problem.outputs:
+        return
+    inputs = problem.example()
+    for name, output in problem.outputs.items():
+        if name in inputs:
+            raise ConfigError(
+                "is also the name of a variable or of one of args. Rename it.", "problem", "outputs", name
+            )
+        if not (output.formula or problem.command):
+            raise ConfigError("reads what a `command` wrote. Return it from the fitness.", "problem", "outputs", name)
+    closed = problem.fitness is None and not problem.reads_result  # so all the names are known by now
+    known = inputs | dict.fromkeys(problem.outputs)
+    for name, output in problem.outputs.items():
+        for unknown in formula.parse(output.formula).unknown(known) if output.formula and closed else ():
+            advice = f"names {unknown}, which is not a variable, an output or one of args. {suggest(unknown, known)}"
+            raise ConfigError(advice, "problem", "outputs", name, "formula")
+    for key in ("minimize", "maximize", "constraints") if closed else ():
+        for name in getattr(problem, key):
+            if name not in problem.outputs:
+                raise ConfigError(f"{name} is not one of the outputs. {suggest(name, problem.outputs)}", "problem", key)
+
+
+def _roundings(problem: Problem) -> None:
+    names = problem.names if problem.roundings else []
+    for index, rounding in problem.roundings.items():
+        (low, high), name = rounding.ends, names[index]
+        if low > high or (low == high and rounding.min < rounding.max):
+            span = f"from {rounding.min:g} to {rounding.max:g}" if rounding.min < rounding.max else repr(rounding.min)
+            shown = [text for text in problem.rounding if name in text][:1] or problem.rounding
+            raise ConfigError(
+                f"{{{{{shown[0]}}}}} has too few digits to write {name}, which is {span}. Give it more, as in .6e.",
+                *("problem", "templates" if problem.templates else "command"),
+            )
 
 
 def _size(problem: Problem) -> None:
@@ -93,7 +134,7 @@ def _ranges(problem: Problem, options: Options) -> None:
         _vector(getattr(problem, name), problem.size, "problem", name)
     key = ("options", "pop_init_range")
     starts = [_vector(end, problem.size, *key) for end in options.pop_init_range or ()]
-    lower, upper = (np.array(bound) for bound in problem.bounds())
+    lower, upper = (np.array(bound) for bound in problem.given_bounds())
 
     def first(faulty: np.ndarray, bound: str) -> tuple[str, float, float, tuple[str, ...]]:
         index = int(faulty.argmax())

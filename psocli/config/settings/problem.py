@@ -1,21 +1,29 @@
 """The problem: what is optimized, over which variables, under which constraints."""
 
+import functools
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
+
+import numpy as np
 
 from psocli.arrays import Floats
+from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, Placeholder, find
+from psocli.config.deck.rounding import Format, Rounding
 from psocli.config.settings.limits import LIMITS as NAMED_LIMITS
 from psocli.config.settings.limits import Limits
-from psocli.config.settings.program import COMMAND
+from psocli.config.settings.outputs import OUTPUTS, Output
+from psocli.config.settings.program import COMMAND, ENVIRONMENT, Command
 from psocli.config.settings.variable import VARIABLES, Variable, declared, grouped
 from psocli.config.validation import kinds as f
 from psocli.config.validation.kinds import Function, Rows
 from psocli.config.validation.section import Kind, Section, setting
 from psocli.config.validation.spelling import fold
-from psocli.errors import ConfigError
+from psocli.errors import ConfigError, Key
 
 Vector = float | list[float] | None
+NO_ROUNDING = "none"
 
 
 def _to_mapping(value: Any) -> dict[str, Any]:
@@ -31,13 +39,19 @@ GOAL = f.choice("minimize", "maximize", minimise="minimize", maximise="maximize"
 
 
 class Problem(Section):
-    fitness: Annotated[Function | None, f.function()] = setting(None, "The function to optimize.")
-    command: Annotated[list[str] | None, COMMAND] = setting(
+    fitness: Annotated[Function | None, f.function()] = setting(
+        None, "The function to optimize. After a `command`, it is called as `fitness(x, folder)`."
+    )
+    command: Annotated[Command | None, COMMAND] = setting(
         None,
-        "A program and its arguments, in place of `fitness`. `{{name}}` is the value of a variable or an argument.",
+        "A program and its arguments, or several to run in turn. `{{name}}` is the value of a variable or an argument.",
     )
     templates: Annotated[list[str], f.listed(f.FILE, "list of files")] = setting(
-        [], "Files or folders copied into each evaluation's folder, with `{{name}}` filled in."
+        [], "Files or folders copied into each evaluation's folder, with `{{name}}` or `{{name:.6e}}` filled in."
+    )
+    env: Annotated[dict[str, str], ENVIRONMENT] = setting({}, "Environment variables for `command`, with placeholders.")
+    outputs: Annotated[dict[str, Output], OUTPUTS] = setting(
+        {}, "Named results, read from the files of `command` or computed by a formula."
     )
     result_file: Annotated[str | None, f.FILE] = setting(
         None, "Where `command` leaves its result; by default the last line of its standard output."
@@ -70,6 +84,17 @@ class Problem(Section):
     config_dir: Annotated[str, f.TEXT] = setting(
         ".", "The folder that relative paths start from; by default the config file's."
     )
+    rounding: Annotated[list[str], f.listed(f.TEXT, "list of placeholders")] = setting(
+        [], "A run's record of the placeholders that round a variable. Leave it out: it is found from the templates."
+    )
+
+    def model_copy(self, *, update: Mapping[str, Any]) -> Self:
+        """The templates can be read as soon as their folder is settled."""
+        from psocli.config.templates import with_rounding
+
+        problem: Any = super().model_copy(update=update)
+        vars(problem).pop("roundings", None)
+        return with_rounding(problem) if "config_dir" in update else problem  # type: ignore[return-value]
 
     @classmethod
     def advise(cls, key: object) -> str:
@@ -99,6 +124,23 @@ class Problem(Section):
         return [*self.minimize, *self.maximize] or ["f"]
 
     @property
+    def commands(self) -> list[list[str]]:
+        given: list[Any] = self.command or []
+        return [given] if given and isinstance(given[0], str) else given
+
+    def command_key(self, number: int) -> Key:
+        """The setting that holds one of the `commands`."""
+        return ("problem", "command", number) if self.commands == self.command else ("problem", "command")
+
+    @property
+    def reads_result(self) -> bool:
+        """Whether the command's result is the content of `result_file` or its last line, beside any `outputs`."""
+        if not self.command or self.fitness is not None:
+            return False
+        reads_outputs = any(not output.formula for output in self.outputs.values())
+        return bool(self.result_file) or not reads_outputs or ("f" in self.objectives and "f" not in self.outputs)
+
+    @property
     def direction(self) -> str:
         return "maximize" if self.maximize else self.goal
 
@@ -117,10 +159,59 @@ class Problem(Section):
         return -1.0 if self.direction == "maximize" else 1.0
 
     def bounds(self) -> tuple[list[float], list[float]]:
+        """The least and the greatest values that can be evaluated."""
+        low, high = self.given_bounds()
+        if not self.roundings:
+            return low, high
+        ends = [
+            self.roundings[i].ends if i in self.roundings else pair
+            for i, pair in enumerate(zip(low, high, strict=True))
+        ]
+        return [low for low, _ in ends], [high for _, high in ends]
+
+    def given_bounds(self) -> tuple[list[float], list[float]]:
         if self.variables:
             ends = [variable.ends for variable in self.variables.values()]
             return [low for low, _ in ends], [high for _, high in ends]
         return broadcast(self.lb, self.size, -math.inf), broadcast(self.ub, self.size, math.inf)
+
+    def is_real(self, name: str) -> bool:
+        """Whether the variable may take any value in its range."""
+        variable = self.variables.get(name)
+        return not (variable and (variable.choices or variable.step or variable.type == "int"))
+
+    def example(self, cells: list[Any] | None = None) -> dict[str, Any]:
+        """A value for each name that a placeholder may hold. Those of the variables are `cells`, or else None."""
+        cells = cells or [None] * self.size
+        named = dict(zip(self.names, cells, strict=True)) | (grouped(self.variables, cells) if self.variables else {})
+        args = {name: f.as_list(value) or value for name, value in self.args.items()}
+        args = {name: value.item() if isinstance(value, np.generic) else value for name, value in args.items()}
+        return {EVALUATION_ID: 1, CONFIG_DIR: self.config_dir} | args | named
+
+    def rounded_by(self, placeholder: Placeholder, values: dict[str, Any]) -> tuple[str, Format] | None:
+        """The real variable on which a placeholder imposes a grid, if any. `values` are from `example()`."""
+        varying = [name for name in placeholder.names if name in values and name not in self.args]
+        if len(varying) != 1 or values[name := varying[0]] is not None or not self.is_real(name):
+            return None
+        if not (precision := placeholder.precision) or not (line := placeholder.affine(name, values)):
+            return None
+        return name, Format(*line, precision)
+
+    @functools.cached_property
+    def roundings(self) -> dict[int, Rounding]:
+        """For each variable that a format rounds, by its place."""
+        if self.rounding in ([], [NO_ROUNDING]):
+            return {}
+        values, formats = self.example(), defaultdict(list)
+        for placeholder in find("".join(f"{{{{{text}}}}}" for text in self.rounding), values):
+            if found := self.rounded_by(placeholder, values):
+                formats[found[0]].append(found[1])
+        logarithmic = {name for name, variable in self.variables.items() if variable.scale == "log"}
+        return {
+            index: Rounding(tuple(sorted(set(formats[name]))), low, high, name in logarithmic)
+            for index, (name, low, high) in enumerate(zip(self.names, *self.given_bounds(), strict=False))
+            if name in formats
+        }
 
     @property
     def start(self) -> list[float]:

@@ -4,6 +4,9 @@ The search moves the free variables only. A real variable keeps its own units, s
 bounds are exact and an optimum near zero keeps its precision; `scale` makes the methods independent of those
 units. A log variable moves in decades. A whole number moves continuously and is rounded, and so does the index of
 a choice or of a step.
+
+A variable that a template's format rounds decodes to what the program will see. If that leaves it few values, it is
+searched like a choice among them.
 """
 
 import itertools
@@ -29,14 +32,22 @@ class Space:
         named = list(problem.variables.values())
         variables = [named[index] for index in self.free] if named else []
         self._levels = {i: np.sort(v.levels) for i, v in enumerate(variables) if v.choices}
-        self._log = [i for i, v in enumerate(variables) if v.scale == "log"]
+        columns = np.searchsorted(self.free, list(problem.roundings)).tolist()
+        self._roundings = {
+            column: rounding
+            for column, (index, rounding) in zip(columns, problem.roundings.items(), strict=True)
+            if self._low[index] < self._high[index]
+        }
+        self._levels |= {i: np.array(rounding.levels) for i, rounding in self._roundings.items() if rounding.levels}
+        self._log = [i for i, v in enumerate(variables) if v.scale == "log" and i not in self._levels]
         self._whole = [i for i, v in enumerate(variables) if v.type == "int" and not v.step]
         self._stepped = {i: v for i, v in enumerate(variables) if v.step}
         self.categorical = np.zeros(self.n_free, bool)  # choices that have no order
         self.categorical[[i for i, v in enumerate(variables) if not v.numeric]] = True
         self.continuous = np.ones(self.n_free, bool)
         self.continuous[[*self._whole, *self._levels, *self._stepped]] = False
-        self.discrete = not self.continuous.all() or not self.n_free
+        # Different positions may be the same point, so that answers are worth remembering.
+        self.discrete = not self.continuous.all() or not self.n_free or bool(self._roundings)
         self.grid_step = np.where(self.continuous, 0.0, 1.0)  # the step between two values, where it is even
         self.grid_step[self._log] = 0
         self.linear = not self._log and self.continuous.all()  # linear constraints stay linear
@@ -54,7 +65,8 @@ class Space:
 
         # 10**log10(x) is not always x, yet bounds and start points must come back exactly.
         given = [*(options.initial_population or ()), *(options.pop_init_best or ()), *filter(None, [problem.start])]
-        self.start = self.encode(np.array(problem.start).reshape(-1, self.nvars))  # the user's design: a row, or none
+        start = np.array(problem.start).reshape(-1, self.nvars).clip(self._low, self._high)
+        self.start = self.encode(start)  # the user's design: a row, or none
         exact = np.array([self._low, self._high, *given])[:, self.free]
         self._exact = {i: np.unique(exact[exact[:, i] > 0, i]) for i in self._log}
 
@@ -77,6 +89,8 @@ class Space:
         if options.velocity_limit is not None:
             limit = np.array(broadcast(options.velocity_limit, self.nvars))[self.free]
             limit[list(self._stepped)] /= [variable.step for variable in self._stepped.values()]
+            for column in self._roundings.keys() & self._levels.keys():
+                limit[column] /= np.diff(self._levels[column]).mean()
         elif options.algorithm == "classic":
             # Never under one step of a discrete variable, which could then not leave its value.
             limit = np.maximum(CLASSIC_LIMIT * self.scale, ~self.continuous)
@@ -127,6 +141,8 @@ class Space:
         positions = x[:, self.free].copy(order="C")
         positions[:, self._log] = np.log10(np.maximum(positions[:, self._log], 5e-324))
         for column, levels in self._levels.items():
+            if rounding := self._roundings.get(column):
+                positions[:, column] = rounding.nearest(positions[:, column].tolist())
             positions[:, column] = np.searchsorted(levels, positions[:, column]).clip(0, len(levels) - 1)
         for column, variable in self._stepped.items():
             positions[:, column] = np.rint((positions[:, column] - variable.min) / (variable.step or 1))
@@ -134,7 +150,7 @@ class Space:
 
     def decode(self, positions: Floats) -> Floats:
         """Positions as rows of the user's values. The result may be `positions` itself."""
-        values = positions if self.linear else self._values(positions)
+        values = positions if self.linear and not self._roundings else self._values(positions)
         if self.n_free == self.nvars:
             return values
         x = np.tile(self._low, (len(positions), 1))
@@ -156,6 +172,9 @@ class Space:
             values[:, column] = levels[index.astype(int)]
         for column, variable in self._stepped.items():
             values[:, column] = variable.on_grid(np.rint(np.nan_to_num(positions[:, column])).clip(0, variable.steps))
+        for column, rounding in self._roundings.items():
+            if column not in self._levels:
+                values[:, column] = rounding.nearest(values[:, column].tolist())
         return values
 
     def pad_fixed(self, velocities: Floats) -> Floats:

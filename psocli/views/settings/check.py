@@ -6,13 +6,19 @@ import shlex
 import textwrap
 from math import inf
 
+import numpy as np
+
 from psocli.arrays import Floats
+from psocli.config.deck.rounding import Rounding
 from psocli.config.load import Config
 from psocli.config.settings.checks import USUAL_POPULATION
+from psocli.config.settings.limits import Limits
 from psocli.config.settings.options import Options
 from psocli.config.settings.problem import Problem, broadcast
 from psocli.engine.core import ranking
 from psocli.engine.core.points import Scores
+from psocli.objective.goal import Goal
+from psocli.objective.values import Outputs
 from psocli.views.formatting import counted, duration, figure, label, listing, printable
 
 WIDTH = 79
@@ -36,7 +42,7 @@ def block(heading: str, lines: list[str], count: int = 0) -> str:
         textwrap.fill(
             printable(line),
             WIDTH,
-            initial_indent=("" if index else f"{heading}:").ljust(MARGIN),
+            initial_indent=(f"{heading}:" if heading and not index else "").ljust(MARGIN),
             subsequent_indent=" " * (MARGIN + 2),
             break_long_words=False,
             break_on_hyphens=False,
@@ -48,19 +54,28 @@ def block(heading: str, lines: list[str], count: int = 0) -> str:
 
 def understood(config: Config) -> str:
     problem, options = config.problem, config.options
-    target = f"the result of {shlex.join(problem.command)}" if problem.command else problem.fitness
+    commands = [shlex.join(command) for command in problem.commands]
+    source = problem.fitness or "the result of " + ", then ".join(commands)
+    named = problem.minimize or problem.maximize
+    target = f"{', '.join(named)}" if named else source
     form = "a dict" if problem.variables else "an array"
     if options.vectorized:
         form = "a dict of arrays" if problem.variables else "an array with a point in each row"
     tables = {name: getattr(options, name) for name in ("initial_population", "initial_velocities", "pop_init_best")}
+    gets = f", which gets {form}" + " and the folder" * bool(commands) if problem.fitness else ""
     constraints = _constraints(problem)
+    count = len(problem.aineq or ()) + len(problem.aeq or ()) + bool(problem.nonlcon) + len(problem.constraints)
     return "".join(
         [
-            block("Goal", [f"{problem.direction} {target}" + ("" if problem.command else f", which gets {form}")]),
-            block("Variables", _variables(problem), problem.size),
+            block("Goal", [f"{problem.direction} {target}" + gets * (not named)]),
             block(
-                "Constraints", constraints, len(problem.aineq or ()) + len(problem.aeq or ()) + bool(problem.nonlcon)
+                "Runs",
+                [*commands, *[f"{problem.fitness}{gets}"] * bool(gets)]
+                if named or len(commands) + bool(gets) > 1
+                else [],
             ),
+            block("Variables", _variables(problem), problem.size),
+            block("Constraints", constraints, count),
             block("Arguments", [f"{name} = {reprlib.repr(value)}" for name, value in problem.args.items()]),
             block("Start", [f"{counted(len(rows), 'row')} of {name}" for name, rows in tables.items() if rows]),
             block("Search", [_search(options)]),
@@ -71,21 +86,39 @@ def understood(config: Config) -> str:
 
 def _variables(problem: Problem) -> list[str]:
     names = [label(name, 30) for name in problem.names[:SHOWN]]
+    start = problem.cells(np.array(problem.start)) if problem.start else []
     variables, width, lines = list(problem.variables.values()), max(map(len, names)), []
     for index, (name, low, high) in enumerate(zip(names, *problem.bounds(), strict=False)):
         variable = variables[index] if variables else None
         text = f"fixed at {low:.10g}" if low == high else f"{low:.10g} to {high:.10g}"
         if variable and variable.choices:
-            text = f"one of {listing([repr(choice) for choice in variable.choices], SHOWN)}"
+            choices = sorted(variable.choices) if variable.numeric else variable.choices
+            text = f"one of {listing([repr(choice) for choice in choices], SHOWN)}" + ", in order" * variable.numeric
         elif variable:
             text += f", in steps of {variable.step:.10g}" if variable.step else ""
             text += ", whole numbers" * (variable.type == "int") + ", log scale" * (variable.scale == "log")
-        lines.append(f"{name:{width}}  {text}")
+        if rounding := problem.roundings.get(index):
+            text += f", {_rounded(rounding)}"
+        lines.append(f"{name:{width}}  {text}" + (f", from {label(figure(start[index], 10))}" if start else ""))
     return lines
 
 
+def _rounded(rounding: Rounding) -> str:
+    if all(each.precision.significant for each in rounding.formats):
+        text = f"written with {counted(min(each.precision.digits for each in rounding.formats), 'digit')}"
+    else:
+        text = f"written in steps of {rounding.spacing(min(*map(abs, rounding.ends), 1.0)):.6g}"
+    return text + (f" ({counted(len(rounding.levels), 'value')})" if rounding.levels else "")
+
+
+def _limit(limits: Limits) -> str:
+    words = {"min": "at least", "max": "at most", "equals": "equal to"}
+    return " and ".join(f"{words[kind]} {value:.10g}" for kind, value in limits if value is not None)
+
+
 def _constraints(problem: Problem) -> list[str]:
-    lines = [f"{problem.nonlcon}: c <= 0 and ceq == 0"] if problem.nonlcon else []
+    lines = [f"{label(name)} {_limit(limits)}" for name, limits in problem.constraints.items()]
+    lines += [f"{problem.nonlcon}: c <= 0 and ceq == 0"] if problem.nonlcon else []
     names = problem.names
     for matrix, limits, relation in ((problem.aineq, problem.bineq, "<="), (problem.aeq, problem.beq, "==")):
         for row, limit in zip((matrix or [])[: SHOWN // 2], broadcast(limits, len(matrix or ())), strict=False):
@@ -123,7 +156,7 @@ def evaluated(config: Config, x: Floats, scores: Scores, *, given: bool) -> str:
     point += ", ..." * (len(pairs) > SHOWN + 1)
     lines = [f"{point} ({'given' if given else 'random'})"]
     if math.isfinite(f := problem.sign * float(scores.f[0])):
-        lines.append(f"fitness {figure(f, 10)}")
+        lines.append(f"{label(problem.objectives[0]) if problem.objectives != ['f'] else 'fitness'} {figure(f, 10)}")
     inequalities, equalities, violation = scores.c.shape[1], scores.ceq.shape[1], float(scores.violations[0])
     if inequalities or equalities:
         kinds = f"{inequalities} inequality and {equalities} equality constraints"
@@ -135,6 +168,33 @@ def evaluated(config: Config, x: Floats, scores: Scores, *, given: bool) -> str:
         else:
             lines.append(f"{kinds}: met")
     return block("Point", lines)
+
+
+def outputs(config: Config, values: Outputs, origins: dict[str, str]) -> str:
+    """Every output with where it came from, and each named constraint. `origins` are the lines that were read."""
+    problem, lines = config.problem, list[str]()
+    for name, value in values.items():
+        formula = output.formula if (output := problem.outputs.get(name)) else None
+        lines.append(
+            block(
+                "" if lines else "Outputs",
+                [f"{label(name)} = {_value(value)}" + (f", from {formula}" if formula else "")],
+            )
+        )
+        if name in origins:  # not wrapped, to stay recognisable
+            lines.append(f"{'':{MARGIN + 2}}{printable(origins[name])}\n")
+    standings, goal = [], Goal(problem)
+    for name, limits in problem.constraints.items():
+        number = np.array([np.nan if isinstance(found := values.get(name), str) else found], float)
+        excess = [limit.excess(number)[0] for limit in goal.inequalities if limit.output == name]
+        excess += [abs(limit.excess(number)[0]) for limit in goal.equalities if limit.output == name]
+        standing = "met" if all(each <= config.options.tol_con for each in excess) else "violated"
+        standings.append(f"{label(name)} = {_value(values.get(name))}, {_limit(limits)}: {standing}")
+    return "".join(lines) + block("Limits", standings)
+
+
+def _value(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else label(repr(value), 60)
 
 
 def planned_evaluations(options: Options) -> float:

@@ -1,0 +1,1 @@
+"""What may stand in a program's input: formulas, placeholders, and the rounding that their formats impose."""
