@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from psocli.config.deck.placeholders import CONFIG_DIR, Placeholder, fill, find
+from psocli.config.deck.placeholders import Placeholder, fill_config_dir, find
 from psocli.config.formats.text import locate
 from psocli.config.settings.problem import NO_ROUNDING, Problem
 from psocli.config.settings.variable import MAX_VARIABLES
@@ -31,7 +31,7 @@ class Text(NamedTuple):
 
 def template_files(name: str, config_dir: str) -> Iterator[tuple[Path, str]]:
     """The files that one entry of `templates` stands for, and the name of each in an evaluation's folder."""
-    path = Path(os.path.normpath(locate(fill(name, {CONFIG_DIR: config_dir}), config_dir)))
+    path = Path(os.path.normpath(locate(fill_config_dir(name, config_dir), config_dir)))
     files = sorted(filter(Path.is_file, path.rglob("*"))) if os.path.isdir(path) else [path]  # noqa: PTH112
     return ((file, str(file.relative_to(path.parent))) for file in files)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.deck.placeholders import CONFIG_DIR, PLACEHOLDER, fill, find
+from psocli.config.deck.placeholders import CONFIG_DIR, PLACEHOLDER, fill, fill_config_dir, find
 from psocli.config.formats.text import locate
 from psocli.config.settings.problem import Problem
 from psocli.config.settings.program import REDIRECTIONS, as_lists
@@ -66,7 +66,7 @@ def _result_files(problem: Problem) -> list[Text]:
     ]
     files += [Text(problem.result_file, ("problem", "result_file"))] if problem.result_file else []
     for name, key, _ in files:
-        if PurePath(fill(name, {CONFIG_DIR: "/"})).is_absolute() or ".." in PurePath(name).parts:
+        if PurePath(fill_config_dir(name, "/")).is_absolute() or ".." in PurePath(name).parts:
             raise ConfigError(
                 "must lie in the evaluation's own folder, or evaluations would read each other's results. "
                 "Give a name such as out.json.",
@@ -126,7 +126,7 @@ def command_files(problem: Problem) -> Iterator[Path]:
         yield from (path for path, _ in template_files(name, folder))
     for words in [*problem.commands, ["", *problem.env.values()]]:
         for index, word in enumerate(words):
-            filled = fill(word, {CONFIG_DIR: folder})
+            filled = fill_config_dir(word, folder)
             if filled != word:
                 yield Path(filled[filled.index(folder) :])  # also of --mesh={{config_dir}}/part.msh
             elif word and index == 0 and ((path := locate(word, folder)).is_relative_to(folder)):

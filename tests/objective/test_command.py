@@ -184,6 +184,8 @@ def test_huge_output_stays_out_of_memory(tmp_path):
         ({"command": ["true"], "templates": ["deck.inp"]}, r"line 2 of deck.inp, \{\{b\}\}"),
         ({"command": ["true"], "templates": ["absent.inp"]}, "cannot read .*absent.inp"),
         ({"command": ["true"], "templates": ["plain", "./plain"]}, "would overwrite another plain"),
+        ({"command": ["true"], "templates": ["{{config_dir:d}}/plain"]}, "cannot read"),
+        ({"command": ["true"], "result_file": "{{config_dir:d}}"}, "cannot write .* in that format"),
         ({"command": ["./absent"]}, "no such program"),
         ({"command": ["./plain"]}, "not executable"),
         ({"command": ["echo {{a}}"]}, "not passed to a shell"),

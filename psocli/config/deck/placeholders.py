@@ -129,3 +129,8 @@ def fill(text: str, values: Mapping[str, Any]) -> str:
             raise type(error)(f"{match[0]:.200} {error}") from None
 
     return PLACEHOLDER.sub(filled, text)
+
+
+def fill_config_dir(path: str, folder: str) -> str:
+    """For a path that is needed before the placeholders have been checked."""
+    return PLACEHOLDER.sub(lambda match: folder if match[1].strip(" \t") == CONFIG_DIR else match[0], path)
