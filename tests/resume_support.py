@@ -5,6 +5,7 @@ import json
 import os
 import random
 import shutil
+import struct
 from contextlib import contextmanager
 from unittest import mock
 
@@ -53,9 +54,11 @@ def run(folder, problem, *, force=False, notices=None, **options):
     config = load(Source({"problem": problem, "options": {"seed": 1} | options}))
     session = Session(config, notices or Notices())
     if folder is None:
-        return session.run_in_memory().document()
+        return session.run_in_memory(force=force).document()
     earlier = RunFolder(folder)
-    return (session.resume(earlier, force=force) if earlier.holds_run else session.start(folder)).document()
+    return (
+        session.resume(earlier, force=force) if earlier.holds_run else session.start(folder, force=force)
+    ).document()
 
 
 def resume(path, *assignments, force=False, notices=None):
@@ -71,12 +74,27 @@ def outcome(folder):
     """All that two equal runs have in common."""
     result = json.loads((folder / "result.json").read_text())
     del result["output"]["run_dir"]
+    # A test's fitness dies in one call and not in the next, which a resume rightly takes for another function.
+    result["output"]["warnings"] = [text for text in result["output"]["warnings"] if "The function given" not in text]
     evaluations = folder / "evaluations.csv"
     return result, table(folder / "history.csv"), table(evaluations) if evaluations.exists() else None
 
 
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+
+def records(data):
+    """The bodies of a journal or an archive, by docs/run-folder.md."""
+    while data:
+        (length,) = struct.unpack_from("<I", data)
+        yield data[12 : 12 + length]
+        data = data[12 + length :]
+
+
+def cut(data, count):
+    """Without its last `count` records."""
+    return data[: sum(12 + len(body) for body in list(records(data))[:-count])]
 
 
 def restore(files, folder):

@@ -32,7 +32,8 @@ def minimize(
     seed, rng, maxiter, popsize, tol, atol, polish, init, integrality, workers, vectorized, callback and disp.
     As there, a vectorized `fun` gets one point in each column.
 
-    The result has x, fun, success, status, message, nfev, nit, maxcv, failures, seed and run_dir.
+    The result has x, fun, success, status, message, nfev, nit, maxcv, failures, seed, run_dir, outputs, reused and
+    warnings.
     """
     from scipy.optimize import OptimizeResult
 
@@ -54,7 +55,7 @@ def minimize(
         nfev=output["funccount"],
         nit=output["generations"],
         maxcv=output["maxconstraint"],
-        **{name: output[name] for name in ("failures", "seed", "run_dir")},
+        **{name: output[name] for name in ("failures", "seed", "run_dir", "outputs", "reused", "warnings")},
     )
 
 

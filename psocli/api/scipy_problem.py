@@ -4,6 +4,7 @@ The wrappers are closures, which travel to a worker by value and spare it the im
 """
 
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 
 from psocli.arrays import Floats
 from psocli.errors import ConfigError
-from psocli.objective.returns import BadReturn
+from psocli.objective.returns import BadReturn, unmasked
 
+TRUTH = "A constraint returned a truth value, which was read as 1 or 0. Return the quantity that is limited."
 Limited = tuple[Callable[..., Any], tuple[Any, ...], Floats, Floats]  # low <= function(x, *args) <= high
 
 
@@ -68,7 +70,7 @@ def _fitness(fun: Callable[..., Any], args: tuple[Any, ...], named: bool, vector
 
     def batch_fitness(x: Any) -> Any:
         points = np.array(list(x.values()), float) if named else x.T
-        values = np.asarray(fun(points, *args))
+        values = np.asarray(unmasked(fun(points, *args)))
         if values.size != points.shape[1]:
             raise BadReturn(
                 f"The vectorized fun got shape {points.shape} and returned shape {values.shape}, but must return "
@@ -137,7 +139,9 @@ def _nonlcon(limited: list[Limited], named: bool) -> Callable[[Any], tuple[Float
         point = np.array(list(x.values()), float) if named else x
         c, ceq = [], []
         for function, args, low, high in limited:
-            values = np.ravel(function(point.copy(), *args))
+            values = np.ravel(unmasked(function(point.copy(), *args)))
+            if values.dtype == bool:
+                warnings.warn(TRUTH, RuntimeWarning, stacklevel=1)
             if len(low) != len(values):
                 if len(low) != 1:
                     raise ValueError(f"a constraint gave {len(values)} values for {len(low)} limits")

@@ -49,9 +49,9 @@ def solve(problem: Mapping[str, Any], options: Mapping[str, Any]) -> Result:
     if earlier:
         result = session.resume(earlier, force=force)
     elif out:
-        result = session.start(out)
+        result = session.start(out, force=force)
     else:
-        result = session.run_in_memory()
+        result = session.run_in_memory(force=force)
     if display != "off":
         sys.stdout.write(summary(result))
     return result

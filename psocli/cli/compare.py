@@ -1,4 +1,3 @@
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +12,7 @@ from psocli.errors import ConfigError, UserCodeError
 from psocli.runner.result import to_json
 from psocli.session.comparing import Comparison
 from psocli.store.comparison import PLOT, TABLE, TRIALS, ComparisonFolder
-from psocli.views.formatting import counted
+from psocli.views.formatting import counted, shell_word
 from psocli.views.progress.comparison import ComparisonProgress
 from psocli.views.results.comparison import VariantSummary, table
 
@@ -51,7 +50,9 @@ def compare(
     source = shared.override(Source.read(config), assignments, seed=seed, workers=workers)
     if not (resume and out and (earlier := ComparisonFolder(out)).holds_comparison):
         settings = vary(source, variations or [])
-        _carry_out(settings, runs or DEFAULT_RUNS, lambda turn: turn.start(out), as_json=as_json, quiet=quiet)
+        _carry_out(
+            settings, runs or DEFAULT_RUNS, lambda turn: turn.start(out, force=force), as_json=as_json, quiet=quiet
+        )
         return
     plan = earlier.plan()
     if source.get(SEED) is None:
@@ -95,7 +96,7 @@ def _carry_out(
     quiet = quiet or display != "iter"
     streams.make_way_for_user_code()
     turn = Comparison(settings, runs, ComparisonProgress(quiet=quiet), streams.guard)
-    streams.offer_resume(lambda: f"pso resume {shlex.quote(str(turn.path))}" if turn.path else None)
+    streams.offer_resume(lambda: f"pso resume {shell_word(turn.path)}" if turn.path else None)
     results = begin(turn)
     # The table is the whole point of the command, so `display: off` does not hide it.
     streams.emit(to_json([standing.row() for standing in results]) if as_json else table(results))

@@ -36,7 +36,7 @@ def run(
     earlier = RunFolder(out) if resume and out and RunFolder(out).holds_run else None
 
     def begin(session: Session) -> Result:
-        return session.resume(earlier, force=force) if earlier else session.start(out)
+        return session.resume(earlier, force=force) if earlier else session.start(out, force=force)
 
     settled = with_stored_seed(source, earlier) if earlier else load(source)
     shared.carry_out(settled, begin, as_json=as_json, quiet=quiet, expect=expect)

@@ -1,7 +1,6 @@
 """The flags and the ending that several commands share."""
 
 import math
-import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -14,6 +13,7 @@ from psocli.config.source import Source
 from psocli.errors import ConfigError
 from psocli.runner.result import Result, to_json
 from psocli.session.running import Session
+from psocli.views.formatting import shell_word
 from psocli.views.progress.factory import for_display
 from psocli.views.results.summary import summary
 
@@ -31,7 +31,7 @@ Set = Annotated[
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Evaluate in N local processes.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
-Force = Annotated[bool, typer.Option("--force", help="Resume although the problem or its source has changed.")]
+Force = Annotated[bool, typer.Option("--force", help="Resume or reuse although the problem or its source has changed.")]
 Expect = Annotated[
     float | None,
     typer.Option(metavar="VALUE", help="Exit with 5 unless the result is feasible and this good."),
@@ -56,7 +56,7 @@ def carry_out(
         raise ConfigError("--expect must be a number.")
     streams.make_way_for_user_code()
     session = Session(config, for_display("final" if quiet else config.options.display), streams.guard)
-    streams.offer_resume(lambda: f"pso resume {shlex.quote(str(session.path))}" if session.path else None)
+    streams.offer_resume(lambda: f"pso resume {shell_word(session.path)}" if session.path else None)
     result = begin(session)
     document = result.document()
     if as_json:

@@ -11,6 +11,8 @@ from psocli.store import journal
 from psocli.store.folder import FAILURE, RunFolder, find
 from psocli.store.state import RunState
 from psocli.views.formatting import counted, duration, figure, label, listing, printable
+from psocli.views.results.solution import Solution
+from psocli.views.results.summary import output_lines
 
 EXAMPLE = "pso status runs/beam --json"
 SWARM = ("positions", "velocities", "personal_bests")
@@ -32,18 +34,30 @@ def status(
     seen = snapshot(config.problem, Space(config.problem, config.options), state)
     keys = ("generation", "funccount", "x", "fval", *(SWARM if swarm else ()))
     document = {"state": condition} | {key: seen[key] for key in keys}
-    streams.emit(to_json(document) if as_json else printable("\n".join(_lines(folder, state, document))) + "\n")
+    solution = Solution(config, state, folder.path)
+    limits = [
+        {"name": one.limit.output, "value": one.output, one.limit.kind: one.limit.value}
+        for one in solution.constraints
+        if one.limit
+    ]
+    more = {"outputs": solution.outputs, "constraints": limits, "reused": state.counts.reused}
+    document |= {key: value for key, value in (more | {"warnings": solution.warnings}).items() if value}
+    streams.emit(to_json(document) if as_json else printable("\n".join(_lines(folder, solution, document))) + "\n")
 
 
-def _lines(folder: RunFolder, state: RunState, document: dict[str, Any]) -> list[str]:
+def _lines(folder: RunFolder, solution: Solution, document: dict[str, Any]) -> list[str]:
+    state = solution.state
     spent = f"{counted(state.counts.funccount, 'evaluation')} in {duration(state.seconds)}"
+    spent += f", {state.counts.reused} reused" if state.counts.reused else ""
     lines = [f"{folder.path}: {document['state']}, generation {document['generation']}, {spent}"]
     if best := state.counts.best:
         flag = "" if best.feasible else f" (infeasible: violation {figure(best.violation)})"
         lines += [f"Best value: {figure(document['fval'], 12)}{flag}", _point(document["x"])]
+        for title, section in (("Outputs:", output_lines(solution)), ("Limits:", solution.limit_lines())):
+            lines += [title, *(f"  {line}" for line in section)] if section else []
+    lines += [f"Warning: {warning}" for warning in solution.warnings]
     with suppress(OSError):
-        funccount = state.counts.funccount
-        if not state.finished and (ahead := journal.uncounted(journal.read(folder.path).records, funccount)):
+        if not state.finished and (ahead := _uncounted(folder, state)):
             lines.append(f"Saved since that generation: {counted(ahead, 'evaluation')}")
         if document["state"] == "failed":
             with (folder.path / FAILURE).open(encoding="utf-8", errors="replace") as file:
@@ -52,6 +66,10 @@ def _lines(folder: RunFolder, state: RunState, document: dict[str, Any]) -> list
         if key in document:
             lines += [f"{key}:", *(f"  {row}" for row in document[key].tolist())]
     return lines
+
+
+def _uncounted(folder: RunFolder, state: RunState) -> int:
+    return len(journal.ids_after(folder.path, state.counts.funccount, state.journal_bytes))
 
 
 def _point(x: list[float] | dict[str, Any]) -> str:

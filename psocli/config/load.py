@@ -44,6 +44,7 @@ class Config:
     problem: Problem
     options: Options
     source: Source
+    warnings: tuple[str, ...] = ()
 
     def settings(self) -> dict[str, dict[str, Any]]:
         """Every setting that applies, as plain data that reads back to this config."""
@@ -83,7 +84,7 @@ def load(source: Source) -> Config:
         checks.check_options(problem, options)
         for table in read.values():
             start_points.check(table, problem, options)
-    return Config(problem, options, source)
+    return Config(problem, options, source, tuple(text for table in read.values() for text in table.warnings))
 
 
 def _refuse_misplaced(data: Any, other: type[Section], advice: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
+from psocli.config.formats.csv_columns import variable_columns
 from psocli.config.formats.text import locate
 from psocli.config.settings.options import Options
 from psocli.config.settings.problem import Problem
@@ -26,6 +27,7 @@ class Table:
     path: Path | None = None
     lines: list[int] = field(default_factory=list)  # of each row in the file
     bracketed: bool = True  # false where the one row stands without its outer list
+    warnings: list[str] = field(default_factory=list)
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -46,6 +48,7 @@ def read(given: Any, problem: Problem, name: str) -> Table:
     stepped = {i: v for i, v in enumerate(problem.variables.values()) if v.step and name in POINTS}
 
     def numbers(row: Any) -> list[float]:
+        row = _labelled(row, table, problem)
         values = _by_name(row, names) if isinstance(row, Mapping) else f.as_list(row)
         values = [row] if values is None else values
         if len(values) != len(names):
@@ -66,11 +69,35 @@ def read(given: Any, problem: Problem, name: str) -> Table:
             from psocli.config.formats.csv_points import read_table
 
             table.path = locate(f.FILE.parse(given), problem.config_dir)
-            rows, table.lines = read_table(table.path, problem)
+            rows, table.lines, header = read_table(table.path, problem)
+            if name in POINTS and set(header) - set(variable_columns(names)) >= set(problem.objectives):
+                table.warnings.append(
+                    f"{name}: {table.path.name} has results too, yet its points will be evaluated again. To start "
+                    "from them at no cost, name the file or its run folder under `reuse`."
+                )
         else:
-            rows, table.bracketed = _rows(given, len(names))
+            rows, table.bracketed = _rows(_labelled(given, table, problem), len(names))
         table.rows = f.each(numbers, rows)
     return table
+
+
+def _labelled(given: Any, table: Table, problem: Problem) -> Any:
+    """A DataFrame or a Series of pandas goes by its labels, if any of them is a variable's name."""
+    if not hasattr(given, "iloc"):
+        return given
+    frame = hasattr(given, "columns")
+    labels, names = list(given.columns if frame else given.index), set(problem.names)
+    from_zero = not problem.variables and labels == [f"x{index}" for index in range(len(names))]
+    if from_zero or names.isdisjoint(labels):
+        text = f"{table.name}: the labels {listing(map(str, labels))} name no variables, and were taken in order."
+        if problem.variables and any(isinstance(label, str) for label in labels) and text not in table.warnings:
+            table.warnings.append(text)
+        return given
+    f.refuse_large(given)
+    if twice := [label for label in names if labels.count(label) > 1]:
+        raise ConfigError(f"has two columns for {twice[0]}. Keep one.")
+    chosen = given[[label for label in labels if label in names]]
+    return chosen.to_dict("records") if frame else chosen.to_dict()
 
 
 def _rows(given: Any, size: int) -> tuple[list[Any], bool]:

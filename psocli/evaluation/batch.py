@@ -1,15 +1,20 @@
 """One request to the user's functions, filling up as answers arrive in any order."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from psocli.arrays import Floats, Indices, all_true
 from psocli.errors import UserCodeError
 from psocli.objective.jobs import Outcome, Task
 from psocli.objective.returns import uneven
-from psocli.objective.values import Outputs, Values
+from psocli.objective.values import NONE, UNNAMED, Columns, Outputs, Values
 
 Rows = slice | Indices
 Part = range | list[int]  # the rows of one job, ascending
+
+UNSPLIT = (-1, -1)  # format 1 did not record which constraints were nonlcon's
 
 
 def index(part: Part) -> slice | list[int]:
@@ -17,12 +22,34 @@ def index(part: Part) -> slice | list[int]:
     return slice(part.start, part.stop) if isinstance(part, range) else part
 
 
+class Shape(NamedTuple):
+    """The constraints that a task returns."""
+
+    c: int = 0
+    ceq: int = 0
+    columns: Columns = UNNAMED
+
+    @property
+    def has_own(self) -> bool:
+        """Whether the fitness returns any."""
+        return (self.c, self.ceq) != self.columns.nonlcon
+
+    @property
+    def own(self) -> "Shape":
+        (i, e), c, ceq = self.columns
+        return Shape(self.c - i, self.ceq - e, Columns(NONE, *(n if any(n) else () for n in (c[i:], ceq[e:]))))
+
+
+EMPTY = Shape()
+
+
 class Batch:
-    def __init__(self, task: Task, x: Floats, widths: dict[Task, tuple[int, int]]) -> None:
-        """`widths` is shared between batches: how many c and ceq each task has returned so far."""
-        self.task = task
-        self.x = x
-        self._widths = widths
+    def __init__(
+        self, task: Task, x: Floats, shapes: dict[Task, Shape], warn: Callable[[str], None], repeat: int = 0
+    ) -> None:
+        """`shapes` is shared between batches. `repeat` says how often the points were evaluated before."""
+        self.task, self.x, self.repeat = task, x, repeat
+        self._shapes, self._warn = shapes, warn
         count = len(x)
         self.f = np.empty(count)
         self.f.fill(np.nan)
@@ -32,49 +59,77 @@ class Batch:
         self.outputs: dict[int, Outputs] = {}
         self.errors: dict[int, str] = {}
         self.duplicates: dict[int, int] = {}  # rows that repeat an earlier row's point
+        self.arrivals: dict[int, tuple[Part, Outcome]] = {}  # by the first row
         self._allocate()
 
     def _allocate(self) -> None:
-        inequalities, equalities = self._widths.get(self.task, (0, 0))
+        self.shape = self._shapes.get(self.task)
+        self.bare: list[int] = []  # rows without the constraints that the fitness otherwise returns
+        inequalities, equalities, _ = self.shape or EMPTY
         self.c, self.ceq = np.empty((len(self.x), inequalities)), np.empty((len(self.x), equalities))
         if inequalities or equalities:
             self.c.fill(np.nan)
             self.ceq.fill(np.nan)
 
     def fill(self, part: Part, outcome: Outcome) -> None:
-        rows = index(part)
+        rows, values = index(part), outcome.values
+        for warning in outcome.warnings:
+            self._warn(warning)
         if outcome.error:
             self.errors.update(dict.fromkeys(part, outcome.error))
         else:
-            widths = outcome.values.c.shape[1], outcome.values.ceq.shape[1]
-            if widths != self._widths.get(self.task) and not self._learn(widths, outcome):
-                widths = (0, 0)
-            self.f[rows] = outcome.values.f
-            if outcome.values.outputs:
-                self.outputs.update(zip(part, outcome.values.outputs, strict=True))
-            if widths != (0, 0):
-                self.c[rows], self.ceq[rows] = outcome.values.c, outcome.values.ceq
-        self.seconds[rows] = outcome.seconds / len(outcome.values.f)
+            self._place(part, values)
+            self.f[rows] = values.f
+            if values.outputs:
+                self.outputs.update(zip(part, values.outputs, strict=True))
+        self.seconds[rows] = outcome.seconds / len(values.f)
         self.answered[rows] = True
+        self.arrivals[part[0]] = part, outcome
 
     @property
     def values(self) -> Values:
         rows = range(len(self.x))
         outputs = [self.outputs.get(row, {}) if self.answered[row] else {} for row in rows] if self.outputs else None
-        return Values(self.f, self.c, self.ceq, self.c[:, :0], outputs)
+        return Values(self.f, self.c, self.ceq, self.c[:, :0], outputs, (self.shape or EMPTY).columns)
 
     @property
     def complete(self) -> bool:
         return all_true(self.answered)
 
-    def _learn(self, widths: tuple[int, int], outcome: Outcome) -> bool:
-        if not (np.isfinite(outcome.values.f).any() or outcome.values.outputs):
+    def _place(self, part: Part, values: Values) -> None:
+        shape = values.c.shape[1], values.ceq.shape[1], values.columns
+        if (shape == self.shape or self._fits(Shape(*shape), part, values)) and (shape[0] or shape[1]):
+            rows = index(part)
+            self.c[rows], self.ceq[rows] = values.c, values.ceq
+
+    def _fits(self, shape: Shape, part: Part, values: Values) -> bool:
+        """For an answer whose constraints differ from those known so far."""
+        known, unsplit = self.shape, shape.columns.nonlcon == UNSPLIT
+        if unsplit:
+            shape = shape._replace(columns=Columns(shape[:2] if self.task == "both" else NONE))
+        if known and known[:2] == shape[:2] and known.columns[1:] == shape.columns[1:]:
+            if not unsplit:
+                self.shape = self._shapes[self.task] = shape
+            return True
+        if not (np.isfinite(values.f).any() or values.outputs):
             return False  # a bare NaN may stand for a whole result
-        if (known := self._widths.get(self.task)) is not None:
-            raise UserCodeError(uneven(known, widths))
-        self._widths[self.task] = widths
+        fitness = self.task != "constraints"
+        alike = known is None or (fitness and known.columns.nonlcon == shape.columns.nonlcon)
+        if alike and fitness and not (shape.has_own or unsplit) and own_constraints(self._shapes):
+            self.bare += part
+            return False
+        if known and not (alike and not known.has_own):
+            raise UserCodeError(uneven(known, shape))
+        self._shapes[self.task] = shape
         self._allocate()
+        for earlier, outcome in self.arrivals.values():
+            if not outcome.error:
+                self._place(earlier, outcome.values)
         return True
+
+    def fail(self, row: int, reason: str) -> None:
+        self.errors[row], self.f[row] = reason, np.nan
+        self.outputs.pop(row, None)
 
     def copy_duplicates(self) -> None:
         for row, first in self.duplicates.items():
@@ -84,3 +139,16 @@ class Batch:
                 self.outputs[row] = self.outputs[first]
             if first in self.errors:
                 self.errors[row] = self.errors[first]
+
+    def copy(self) -> "Batch":
+        """As far as it is answered. Another thread may ask for this."""
+        copy = Batch(self.task, self.x, dict(self._shapes), lambda text: None, self.repeat)
+        for part, outcome in self.arrivals.copy().values():
+            copy.fill(part, outcome)
+        copy.ids = self.ids.copy()
+        return copy
+
+
+def own_constraints(shapes: dict[Task, Shape]) -> Shape | None:
+    """Those that the fitness is known to return."""
+    return next((shape.own for task, shape in shapes.items() if task != "constraints" and shape.has_own), None)

@@ -3,16 +3,16 @@
 import struct
 from collections.abc import Callable, Iterable
 
-import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from psocli.arrays import Indices
 from psocli.evaluation.batch import Batch, Part
+from psocli.evaluation.packing import pack_outcome, unpack_outcome
 from psocli.evaluation.records import HASH_SEEDS, Record
 from psocli.objective.jobs import Outcome, Task
-from psocli.objective.values import Values
+from psocli.objective.values import NONE, joined
 
-_HEAD = struct.Struct("=QIId")  # id, inequalities, equalities, seconds
+_HEAD = struct.Struct("=Qd")  # id, seconds
 UNCOUNTED = 2**62  # the id of an answer whose own was since given to another point
 
 
@@ -34,39 +34,37 @@ class PointCache:
 
     def recall(self, batch: Batch) -> bool:
         points = [row.tobytes() for row in batch.x]
-        self._keys = [_key(point, batch.task) for point in points]
+        self._keys = [point_key(point, batch.task, batch.repeat) for point in points]
         first: dict[int, int] = {}
         for row, key in enumerate(self._keys):
             if first.setdefault(key, row) != row:
                 batch.duplicates[row] = first[key]
-            elif record := self._find(key) or self._regrouped(points[row], batch.task):
+            elif record := self._find(key) or self._regrouped(points[row], batch.task, batch.repeat):
                 batch.fill(range(row, row + 1), record.outcome)
                 owned = not record.id or self._owners[record.id] == record.key
                 batch.ids[row] = record.id if owned else UNCOUNTED
         return True
 
-    def _regrouped(self, point: bytes, task: Task) -> Record | None:
+    def _regrouped(self, point: bytes, task: Task, repeat: int) -> Record | None:
         """A point may have been paid for together with nonlcon and now be wanted without, or the reverse."""
         if task == "constraints":
             return None
-        record = self._find(_key(point, "both" if task == "fitness" else "fitness"))
+        record = self._find(point_key(point, "both" if task == "fitness" else "fitness", repeat))
         if record is None or record.outcome.error:
             return record
-        if (screening := self._find(_key(point, "constraints"))) is None:
+        if (screening := self._find(point_key(point, "constraints"))) is None:
             return None
         own, other = record.outcome.values, screening.outcome.values
-        if task == "both":
-            c, ceq = np.hstack([other.c, own.c]), np.hstack([other.ceq, own.ceq])
-        else:
-            c, ceq = own.c[:, other.c.shape[1] :], own.ceq[:, other.ceq.shape[1] :]
-        return record._replace(outcome=record.outcome._replace(values=own._replace(c=c, ceq=ceq)))
+        values = own.split(other.widths)[1] if task == "fitness" else joined(other, own.split(NONE)[1])
+        return record._replace(outcome=record.outcome._replace(values=values))
 
     def keep(self, batch: Batch, rows: Part, outcome: Outcome) -> None:
         for index, row in enumerate(rows):
             single = outcome
             if len(rows) > 1:
                 single = outcome._replace(values=outcome.values.row(index), seconds=outcome.seconds / len(rows))
-            self._learn(record := Record(self._keys[row], 0, int(batch.ids[row]), single))
+            x = None if batch.task == "constraints" else batch.x[row]
+            self._learn(record := Record(self._keys[row], 0, int(batch.ids[row]), single, x))
             if self._journal:
                 self._journal(record)
 
@@ -75,28 +73,21 @@ class PointCache:
         changed = []
         for row in rows.tolist():
             if self._owners.get(id := int(batch.ids[row])) != self._keys[row]:
-                self.keep(batch, [row], Outcome(batch.values.row(row), batch.seconds[row], batch.errors.get(row, "")))
+                self.keep(batch, [row], batch.arrivals[row][1])
                 changed.append(id)
         return changed
 
     def _find(self, key: int) -> Record | None:
         if (data := self._points.get(key)) is None:
             return None
-        id, inequalities, equalities, seconds = _HEAD.unpack_from(data)
-        values = np.frombuffer(data, float, 1 + inequalities + equalities, _HEAD.size)
-        c, ceq = values[None, 1 : 1 + inequalities], values[None, 1 + inequalities :]
-        return Record(
-            key, 0, id, Outcome(Values(values[:1], c, ceq), seconds, data[_HEAD.size + values.nbytes :].decode())
-        )
+        id, seconds = _HEAD.unpack_from(data)
+        return Record(key, 0, id, unpack_outcome(data, _HEAD.size, seconds)[0])
 
     def _learn(self, record: Record) -> None:
-        (f, c, ceq, *_), seconds, error, *_ = record.outcome
-        head = _HEAD.pack(record.id, c.size, ceq.size, seconds)
-        reason = error.partition("\n")[0].encode(errors="replace")
-        self._points[record.key] = b"".join((head, f.tobytes(), c.tobytes(), ceq.tobytes(), reason))
+        self._points[record.key] = _HEAD.pack(record.id, record.outcome.seconds) + pack_outcome(record.outcome)
         if record.id:
             self._owners[record.id] = record.key
 
 
-def _key(point: bytes, task: Task) -> int:
-    return xxh3_64_intdigest(point, HASH_SEEDS[task])
+def point_key(point: bytes, task: Task, repeat: int = 0) -> int:
+    return xxh3_64_intdigest(point, HASH_SEEDS[task] + 4 * repeat)

@@ -14,6 +14,7 @@ from psocli.evaluation.records import Memory
 from psocli.objective.jobs import Job, Outcome
 
 SHOWN_FAILURES = 3
+SLOW_SECONDS = 0.5
 GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a kill
 
 
@@ -50,6 +51,7 @@ class Dispatcher:
         # A job costs more than a quick nonlcon. Points share one only where any failure ends the run.
         self._may_group = isinstance(backend, Serial) and self.options.on_error == "stop" and not self.options.retries
         self._group = 1
+        self.after_slow: Callable[[], None] = lambda: None  # called once the answer of a slow evaluation is kept
 
     def answer(self, batch: Batch, rows: Indices, overdue: Callable[[], bool]) -> None:
         """Rows are started in order, and no more once `overdue`."""
@@ -70,6 +72,8 @@ class Dispatcher:
                     continue
             batch.fill(part, outcome)
             self.memory.keep(batch, part, outcome)
+            if outcome.seconds > SLOW_SECONDS and not batch.complete:
+                self.after_slow()
         if full:
             raise PsoError(f"{full}\nThe disk is full: free some space, or move the folder.")
         if queue.failures:

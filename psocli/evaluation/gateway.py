@@ -1,7 +1,7 @@
 """The one way to the user's functions. It alone counts, keeps the budget and keeps the best point."""
 
-from collections.abc import Callable, Sequence
-from math import inf, isfinite
+from collections.abc import Callable, Iterable, Sequence
+from math import inf
 
 import numpy as np
 
@@ -9,13 +9,17 @@ from psocli.arrays import Floats, Indices, all_true
 from psocli.backends.workdirs import WorkdirBackend
 from psocli.engine.core.archive import Archive
 from psocli.engine.core.points import Scores
-from psocli.engine.core.ranking import WORST, better, rank, violation
+from psocli.engine.core.ranking import violation
 from psocli.engine.core.space import Space
-from psocli.evaluation.batch import Batch, Rows
+from psocli.errors import UserCodeError
+from psocli.evaluation.batch import Batch, Rows, own_constraints
+from psocli.evaluation.blocks import BARE, Block
 from psocli.evaluation.dispatch import Dispatcher
-from psocli.evaluation.records import Counts, Evaluations
-from psocli.objective.goal import Goal
-from psocli.objective.jobs import Task
+from psocli.evaluation.records import Counts, Details, Evaluations
+from psocli.evaluation.reused import Reused
+from psocli.evaluation.scoring import Request, Scorer, overlaid, scattered
+from psocli.evaluation.tally import Tally
+from psocli.evaluation.working_set import WorkingSet
 
 EVERY = slice(None)
 MAX_RECENT = 2**20  # numbers in the points whose nonlcon is remembered within a step
@@ -23,6 +27,10 @@ MAX_RECENT = 2**20  # numbers in the points whose nonlcon is remembered within a
 
 class StopStep(BaseException):
     """Ends a step. Not an `Exception`, so that it passes through any solver."""
+
+
+class RanksVoid(BaseException):
+    """Ends a step for good: the fitness has returned constraints, which the points known so far lack."""
 
 
 class Gateway:
@@ -35,60 +43,95 @@ class Gateway:
         listeners: Sequence[Callable[[Evaluations], None]],
     ) -> None:
         self.space, self.dispatcher, self.counts = space, dispatcher, counts
+        problem, options = dispatcher.problem, dispatcher.options
         self.limit = inf  # on funccount
-        self._overdue = overdue
-        self._listeners = listeners
-        self._sign = dispatcher.problem.sign
-        self._goal = Goal(dispatcher.problem)
-        self._options = dispatcher.options
-        self.archive = Archive(space, wanted=self._options.algorithm == "auto")
-        self._archived = counts.funccount  # the id of its last row
-        self._widths: dict[Task, tuple[int, int]] = {}
+        self.store: Callable[[Block], None] | None = None
+        self.tolerates_bare = False  # a bare number in place of named outputs fails its point, and not the run
+        self.tally = Tally(counts, problem.sign)
+        self.warn, self.take_mean = self.tally.warn, self.tally.take_mean
+        self.reused = Reused(space, problem.sign, options.tol_con)
+        self._overdue, self._listeners, self._options = overdue, listeners, options
+        self._stores_all = options.save_evaluations or space.discrete
+        self._working = WorkingSet(space, problem.sign, options.tol_con, wanted=options.algorithm == "auto")
+        self._step = -1
+        self._shapes = self.tally.known_shapes(self._step)
+        self._noted = dict(self._shapes)
+        self._scorer = Scorer(space, problem, options.tol_con, self._shapes)
         self._folders = dispatcher.backend if isinstance(dispatcher.backend, WorkdirBackend) else None
-        self._sum, self._count = 0.0, 0
         self._recent: dict[bytes, tuple[Floats, Floats]] = {}  # nonlcon's answers within this step
+        self._pending: tuple[Request, Batch] | None = None
 
-    def begin(self, step: int) -> None:
+    @property
+    def archive(self) -> Archive:
+        return self._working.archive
+
+    def restore(self, reused: Iterable[Block], own: Iterable[Block]) -> None:
+        """Before the first step: what other runs have evaluated, and what this one has counted."""
+        self.reused.load(reused)
+        if constraints := own_constraints(self._shapes):
+            self.reused.require(constraints)
+        self.reused.inform(self.archive)
+        self.tally.offer(self.reused.best())
+        self._working.restore(own)
+
+    def begin(self, step: int, funccount: int) -> None:
+        """`funccount` is as the step found it, which in a replay is less than what has been counted."""
         self.dispatcher.memory.begin(step)
         self._recent.clear()
-
-    def take_mean(self) -> float:
-        """The mean of the finite values counted since the last call."""
-        mean = self._sum / self._count if self._count else np.nan
-        self._sum, self._count = 0.0, 0
-        return mean
+        if self._step < 0:
+            self._noted = self.tally.known_shapes(step)
+            self._shapes.clear()
+            self._shapes.update(self._noted)
+        self._step = step
+        if self._working.waiting:
+            self._working.release(funccount)
 
     def constraints(self, positions: Floats) -> tuple[Floats, Floats]:
         x = self.space.decode(positions)
         return self._constraints(x, self._inside(positions), nonlcon=self.space.has_nonlcon)
 
-    def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
+    def __call__(self, positions: Floats, feasible_only: bool = False, repeat: int = 0) -> Scores:
+        """With `repeat`, the number of earlier evaluations of these points, neither memory nor reuse answers them."""
         space, tolerance, count = self.space, self._options.tol_con, len(positions)
         x, inside = space.decode(positions), self._inside(positions)
-        rows, skipped = inside, None
+        rows, skipped, screened = inside, None, None
         apart = space.has_nonlcon and (feasible_only or self._options.vectorized)
         if space.constrained:
-            c, ceq = self._constraints(x, inside, nonlcon=apart)
+            screened = self._constraints(x, inside, nonlcon=apart)
             if feasible_only:
-                skipped = _scattered(violation(c, ceq)[inside] > tolerance, inside, count, False)
+                skipped = scattered(violation(*screened)[inside] > tolerance, inside, count, False)
                 rows = np.arange(count)[inside][~skipped[inside]]
+        if known := self.reused.find(x[rows]) if self.counts.reused and not repeat else None:
+            rows = np.arange(count)[rows]
+            known, rows = (rows[known[0]], known[1]), np.delete(rows, known[0])
 
-        batch, fresh = self._ask("both" if space.has_nonlcon and not apart else "fitness", x[rows])
-        objective, own_c, own_ceq = self._goal.derive(batch.values)
-        f = _scattered(objective if self._sign > 0 else -objective, rows, count, np.nan)
-        own_c, own_ceq = _scattered(own_c, rows, count, 0), _scattered(own_ceq, rows, count, 0)
-        if space.constrained:
-            own_c, own_ceq = np.concatenate([c, own_c], axis=1), np.concatenate([ceq, own_ceq], axis=1)
-        violations = violation(own_c, own_ceq)
-        scores = Scores(positions, f, own_c, own_ceq, violations, rank(f, violations, tolerance, skipped))
-        if own_c.shape[1] and self.counts.typical_c is None:
-            self.counts.typical_c = _typical(own_c[inside][np.isfinite(f[inside]) | (violations[inside] > tolerance)])
-        self._count_in(batch, objective, fresh, scores, rows)
-        if not self.archive.full:
-            self._archive(batch, scores, rows)
+        request = Request(positions, rows, skipped, screened)
+        batch = Batch(
+            "both" if space.has_nonlcon and not apart else "fitness", x[rows], self._shapes, self.warn, repeat
+        )
+        self._pending = request, batch
+        fresh = self._ask(batch)
+        self._pending = None
+        void = self._shapes != self._noted and self._note_shapes()
+        f, scores = self._scorer.score(request, batch)
+        self._count_in(request, batch, f, fresh, scores)
+        if void:
+            raise RanksVoid
+        scores = overlaid(scores, *known) if known else scores
+        self._note_first(scores, inside)
         if not batch.complete:
             raise StopStep
         return scores
+
+    def under_way(self) -> Block | None:
+        """The finished evaluations of the batch in hand that are yet to be counted. For another thread."""
+        if (pending := self._pending) is None:
+            return None
+        request, batch = pending[0], pending[1].copy()
+        self._scorer.fail_bare(batch)
+        if not len(rows := np.flatnonzero(batch.answered & (batch.ids > self.counts.funccount))):
+            return None
+        return self._scorer.block(request, batch, rows, *self._scorer.score(request, batch))
 
     def _inside(self, positions: Floats) -> Rows:
         within = self.space.within(positions)
@@ -98,7 +141,7 @@ class Gateway:
         c, ceq = self.space.linear_constraints(x)
         if not nonlcon:
             return c, ceq
-        more_c, more_ceq = (_scattered(values, inside, len(x), np.nan) for values in self._nonlcon(x[inside]))
+        more_c, more_ceq = (scattered(values, inside, len(x), np.nan) for values in self._nonlcon(x[inside]))
         return np.concatenate([c, more_c], axis=1), np.concatenate([ceq, more_ceq], axis=1)
 
     def _nonlcon(self, x: Floats) -> tuple[Floats, Floats]:
@@ -109,31 +152,41 @@ class Gateway:
         keys = [row.tobytes() for row in x]
         new = [row for row, key in enumerate(keys) if key not in recent]
         if new or not keys:
-            batch, _ = self._ask("constraints", x[new])
+            self._ask(batch := Batch("constraints", x[new], self._shapes, self.warn))
             if not batch.complete:
                 raise StopStep
-            if batch.errors and "constraints" not in self._widths:  # nonlcon has never answered
+            if batch.errors and "constraints" not in self._shapes:  # nonlcon has never answered
                 return np.full((len(x), 1), np.nan), np.empty((len(x), 0))
             recent.update(zip((keys[row] for row in new), zip(batch.c, batch.ceq, strict=True), strict=True))
             if len(new) == len(keys):
                 return batch.c, batch.ceq
         return np.array([recent[key][0] for key in keys]), np.array([recent[key][1] for key in keys])
 
-    def _ask(self, task: Task, x: Floats) -> tuple[Batch, Indices]:
-        """The answered batch, and its rows that have not been counted before.
+    def _ask(self, batch: Batch) -> Indices:
+        """Has the batch answered, and returns its rows that have not been counted before.
 
         Where the budget ends within the batch, the first rows are answered and the rest are not.
         """
-        batch = Batch(task, x, self._widths)
-        recalled = len(x) > 0 and self.dispatcher.memory.recall(batch)
-        fresh = self._uncounted(batch) if recalled else np.arange(len(x))
-        if task != "constraints":
+        recalled = len(batch.x) > 0 and self.dispatcher.memory.recall(batch)
+        fresh = self._uncounted(batch) if recalled else np.arange(len(batch.x))
+        if batch.task != "constraints":
             fresh = self._within_budget(batch, fresh)
             self._number(batch, fresh, recalled=recalled)
         missing = fresh[~batch.answered[fresh]] if recalled else fresh
         if len(missing):
             self.dispatcher.answer(batch, missing, lambda: self._overdue() and self._has_result(batch))
-        return batch, fresh if batch.complete else _up_to_first_gap(batch, fresh)
+        if bare := self._scorer.fail_bare(batch):
+            self._report_bare(batch, bare)
+        return fresh if batch.complete else _up_to_first_gap(batch, fresh)
+
+    def _report_bare(self, batch: Batch, rows: list[int]) -> None:
+        reason, x = batch.errors[rows[0]], self.dispatcher.problem.present(batch.x[rows[0]])
+        described = f"Evaluation {batch.ids[rows[0]]} failed at x = {x!s:.2000}: {reason}"
+        if not self.tolerates_bare:
+            raise UserCodeError(described)
+        self.dispatcher.last_failure = described
+        self.dispatcher.skipped += len(rows)
+        self.warn(f"{reason} Such points count as failed.")
 
     def _uncounted(self, batch: Batch) -> Indices:
         uncounted = ~batch.answered | (batch.ids > self.counts.funccount)
@@ -159,33 +212,58 @@ class Gateway:
         """However short the time, the run is to have one point to report."""
         return self.counts.best is not None or (batch.task != "constraints" and bool(batch.answered.any()))
 
-    def _archive(self, batch: Batch, scores: Scores, rows: Rows) -> None:
-        """In a replay, rows that were counted before are new to the archive."""
-        ids, new = np.unique(np.where(batch.answered, batch.ids, 0), return_index=True)
-        if len(new := new[ids > self._archived]):
-            self.archive.add(batch.x[new], scores.take(np.arange(len(scores.f))[rows][new]))
-            self._archived = int(ids[-1])
+    def _note_shapes(self) -> bool:
+        """Returns whether points that were ranked have turned out to lack the fitness's constraints."""
+        counts, bare = self.counts, False
+        for task, shape in self._shapes.items():
+            if shape != self._noted.get(task):
+                bare |= self.tally.note_shape(task, shape, self._step)
+        self._noted = dict(self._shapes)
+        constraints = own_constraints(self._shapes)
+        if lacking := self.reused.require(constraints) if constraints else 0:
+            self.warn(
+                f"{lacking} of the reused points lack the constraints that the fitness returns, and were set aside. "
+                "A table needs the columns c[0], c[1], ... and ceq[0], ..., or maxconstraint."
+            )
+        if bare:
+            self.warn(f"{BARE} Such points count as failed.")
+        if not (bare or lacking):
+            return False
+        if lacking or any(first <= counts.best_id <= last for first, last in counts.bare):
+            counts.best, counts.best_id = None, 0
+        counts.start = counts.typical_c = None
+        self.tally.offer(self.reused.best())
+        self._working.release(inf)
+        self._working.rebuild(self.reused, counts.bare)
+        return True
 
-    def _count_in(self, batch: Batch, f: Floats, fresh: Indices, scores: Scores, rows: Rows) -> None:
-        counts, former_best = self.counts, self.counts.best_id
-        values = f if len(fresh) == len(f) else f[fresh]
-        if not isfinite(total := np.add.reduce(values)):
-            values = values[np.isfinite(values)]
-            total = values.sum()
-        self._sum, self._count = self._sum + self._sign * float(total), self._count + len(values)
-        counts.funccount += len(fresh)
-        counts.failures += len(fresh) - len(values)
-        if len(scores.ranks):
-            row = int(scores.ranks.argmin())
-            if better(scores.ranks.item(row), counts.best.rank if counts.best else WORST):
-                counts.best = scores.point(row)
-                counts.best_id = int(_scattered(batch.ids, rows, len(scores.ranks), 0)[row])
-        if counts.start is None and len(self.space.start) and len(f):
+    def _note_first(self, scores: Scores, inside: Rows) -> None:
+        counts = self.counts
+        if scores.c.shape[1] and counts.typical_c is None:
+            ranked = np.isfinite(scores.f[inside]) | (scores.violations[inside] > self._options.tol_con)
+            counts.typical_c = _typical(scores.c[inside][ranked])
+        if counts.start is None and len(self.space.start):
             for row in np.flatnonzero((scores.positions == self.space.start).all(axis=1))[:1].tolist():
                 counts.start = scores.point(row)
+
+    def _count_in(self, request: Request, batch: Batch, f: Floats, fresh: Indices, scores: Scores) -> None:
+        counts, former_best, working = self.counts, self.counts.best_id, self._working
+        self.tally.count(batch, f, fresh)
+        if len(scores.ranks) and self.tally.beats_best(scores.ranks.item(row := int(scores.ranks.argmin()))):
+            own = int(scattered(np.arange(len(f)), request.rows, len(scores.ranks), -1)[row])
+            counts.best, counts.best_id = scores.point(row), int(batch.ids[own]) if own >= 0 else 0
+            _, c_names, ceq_names = self._scorer.columns(request, batch)
+            named = own in batch.outputs or c_names or ceq_names
+            counts.details = Details(batch.outputs.get(own, {}), [*c_names], [*ceq_names]) if named else None
+        if working.waiting and len(f):
+            working.release(batch.ids[batch.answered].max(initial=0))
         if len(fresh):
+            if not working.archive.full or (self.store and self._stores_all):
+                working.add(block := self._scorer.block(request, batch, fresh, f, scores))
+                if self.store:
+                    self.store(block)
             for listener in self._listeners:
-                listener(Evaluations(batch, fresh, f, scores.violations[rows]))
+                listener(Evaluations(batch, fresh, f, scores.violations[request.rows]))
         if self._folders and not self._folders.keep:
             succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
             self._folders.remove((succeeded | {former_best}) - {counts.best_id, 0})
@@ -205,12 +283,3 @@ def _typical(c: Floats) -> Floats | None:
     """The median size of each column, if enough rows are whole."""
     whole = c[np.isfinite(c).all(axis=1)]
     return np.sort(np.abs(whole), axis=0)[len(whole) // 2] if len(whole) > 1 else None
-
-
-def _scattered(values: np.ndarray, rows: Rows, count: int, filler: float) -> np.ndarray:
-    """`count` rows, with `values` in `rows` and `filler` in the others."""
-    if isinstance(rows, slice):
-        return values
-    whole = np.full((count, *values.shape[1:]), filler, values.dtype)
-    whole[rows] = values
-    return whole

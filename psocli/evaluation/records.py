@@ -1,14 +1,39 @@
 """What the gateway hands to the store: answers, counts and finished evaluations."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from psocli.arrays import Floats, Indices
 from psocli.engine.core.points import Point
+from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Batch, Part
 from psocli.objective.jobs import Outcome
 
 HASH_SEEDS = {"fitness": 1, "constraints": 2, "both": 3}  # part of the stored format
+
+
+@dataclass
+class Details:
+    """What is known of the best point besides its numbers."""
+
+    outputs: dict[str, Any] = field(default_factory=dict)
+    c_names: list[str] = field(default_factory=list)  # of the returned constraints, as in `Columns`
+    ceq_names: list[str] = field(default_factory=list)
+    x: Floats | None = None  # of a reused point, which its position may give only within rounding
+
+
+@dataclass
+class StoredShape:
+    """The constraints that a task returns, and the step and the counts at which that was found."""
+
+    c: int
+    ceq: int
+    nonlcon: list[int]
+    c_names: list[str]
+    ceq_names: list[str]
+    step: int
+    funccount: int = 0
+    failures: int = 0
 
 
 @dataclass
@@ -20,6 +45,24 @@ class Counts:
     typical_c: Floats | None = None  # the median size of each inequality in the first population
     start: Point | None = None  # the design that the variables' `start` gives
     warnings: list[str] = field(default_factory=list)
+    details: Details | None = None  # of the best point
+    reused: int = 0
+    shapes: dict[str, StoredShape] = field(default_factory=dict)  # by task
+    bare: list[list[int]] = field(default_factory=list)  # first and last ids of numbers that proved to be failures
+    alike: int = 0  # evaluations that gave `first_values`; the limit once that is settled
+    first_values: Floats | None = None
+    first_x: Floats | None = None
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        return self.details.outputs if self.best and self.details else {}
+
+    def best_x(self, space: Space) -> Floats | None:
+        """The best point in the user's values."""
+        if self.best is None:
+            return None
+        exact = self.details.x if self.details else None
+        return exact if exact is not None and len(exact) == space.nvars else space.decode(self.best.position[None])[0]
 
 
 class Evaluations(NamedTuple):
@@ -36,6 +79,7 @@ class Record(NamedTuple):
     row: int  # the first of the consecutive rows that `outcome` answers
     id: int  # of that row's evaluation
     outcome: Outcome
+    x: Floats | None = None  # of a single point, so that another run can reuse it
 
 
 class Memory(Protocol):

@@ -37,13 +37,17 @@ class StepReplay:
         records = self._records.get(self._key, ())
         for record in records:
             count = len(record.outcome.values.f)
+            if record.row + count > len(batch.x):
+                continue
             batch.fill(range(record.row, record.row + count), record.outcome)
             batch.ids[record.row : record.row + count] = record.id + np.arange(count)
         return bool(records)
 
     def keep(self, batch: Batch, rows: Part, outcome: Outcome) -> None:
         if self._journal:
-            self._journal(Record(self._key, rows[0], int(batch.ids[rows[0]]), outcome))
+            row = rows[0]
+            x = batch.x[row] if len(rows) == 1 and batch.task != "constraints" else None
+            self._journal(Record(self._key, row, int(batch.ids[row]), outcome, x))
 
     def renumber(self, batch: Batch, rows: Indices) -> list[int]:
         """A batch that is found at its place has the ids that it had."""

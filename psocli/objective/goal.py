@@ -14,6 +14,10 @@ class Limit(NamedTuple):
     kind: str  # min, max or equals
     value: float
 
+    @property
+    def label(self) -> str:
+        return f"{self.output}.{self.kind}"
+
     def excess(self, values: Floats) -> Floats:
         """At most 0 where it is met, or 0 for `equals`. Relative to the limit, unless that is 0."""
         return (self.value - values if self.kind == "min" else values - self.value) / (abs(self.value) or 1)
@@ -30,6 +34,7 @@ class Goal:
         ]
         self.inequalities = [limit for limit in limits if limit.kind != "equals"]
         self.equalities = [limit for limit in limits if limit.kind == "equals"]
+        self.widths = len(self.inequalities), len(self.equalities)
         self.needed = tuple(dict.fromkeys([*self.objectives, *problem.constraints]))  # the names a result must have
 
     def derive(self, values: Values) -> tuple[Floats, Floats, Floats]:

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Protocol
 
@@ -10,18 +12,22 @@ import numpy as np
 from psocli.backends.base import Backend
 from psocli.config.load import Config
 from psocli.engine import step
+from psocli.engine.core import ranking
 from psocli.engine.core.context import BudgetSnapshot, Context
 from psocli.engine.core.space import Space
-from psocli.engine.core.state import SearchState
+from psocli.engine.core.state import SearchState, Swarm
 from psocli.engine.local import hybrid
 from psocli.errors import UserCodeError
+from psocli.evaluation.blocks import Block
 from psocli.evaluation.cache import PointCache
 from psocli.evaluation.dispatch import Dispatcher
-from psocli.evaluation.gateway import Gateway, StopStep
+from psocli.evaluation.gateway import Gateway, RanksVoid, StopStep
 from psocli.evaluation.replay import StepReplay
 from psocli.runner import budget, signals, stopping
 from psocli.runner.callbacks import Callbacks
+from psocli.runner.preview import Preview
 from psocli.runner.stopping import Stop
+from psocli.store.latest import Latest
 from psocli.store.logs import HistoryRow
 from psocli.store.recorder import Recorder
 from psocli.store.state import RunState
@@ -39,6 +45,10 @@ class Watcher(Protocol):
     def generation(self, row: HistoryRow) -> None: ...
 
     def notice(self, text: str) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+    def under_way(self, latest: Latest) -> None: ...
 
 
 class Clock:
@@ -70,7 +80,9 @@ class Runner:
         clock: Clock,
         recorder: Recorder | None,
         folder: Path | None,
+        reused: Iterable[Block] = (),
     ) -> None:
+        """`reused` is for a run without a recorder."""
         self.config, self.options, self.state = config, config.options, state
         self.callbacks, self.watcher, self.clock = callbacks, watcher, clock
         self.recorder, self.folder = recorder, folder
@@ -82,8 +94,15 @@ class Runner:
             recorder.keeps_journal = self.space.discrete
         clock.set(max(state.seconds, recorder.journal.seconds if recorder else 0))
         self.dispatcher = Dispatcher(config, backend, memory, watcher.notice)
-        listeners = [recorder.evaluated] if recorder else []
-        self.gateway = Gateway(self.space, self.dispatcher, state.counts, self._overdue, listeners)
+        self.gateway = Gateway(self.space, self.dispatcher, state.counts, self._overdue, [])
+        self.gateway.tally.show, self.gateway.tolerates_bare = watcher.warn, True
+        self._preview = None
+        if recorder:
+            self.gateway.store = recorder.evaluated
+            self.gateway.restore(recorder.blocks(reused=True), recorder.blocks(reused=False))
+            self._preview = Preview(self.gateway, state, recorder, clock, watcher.under_way)
+        else:
+            self.gateway.restore(reused, ())
         self._points = self.space.cardinality
         self._recorded = self._inherited = state.counts.funccount
         self._recorded_best = state.counts.best
@@ -94,7 +113,8 @@ class Runner:
         state = self.state
         self.rng.bit_generator.state = state.generator
         np.empty(HEAP_HINT, np.uint8)
-        with np.errstate(all="ignore"):  # an unstable swarm may overflow; such points are never evaluated
+        # An unstable swarm may overflow; such points are never evaluated.
+        with np.errstate(all="ignore"), self._preview.running() if self._preview else nullcontext():
             if state.generation >= 0 and self.callbacks.functions:
                 self._resume_callbacks()
             if state.stop is None:
@@ -111,12 +131,14 @@ class Runner:
         self.gateway.limit = budget.search_limit(self.options, self.space.n_free)
         while not self._stopped():
             state.budget = state.budget or self._budget()
-            self.gateway.begin(state.step)
+            self.gateway.begin(state.step, state.budget.funccount)
             try:
                 after = step.step(state.search, self._context(state.budget))
             except StopStep:
                 self._cut_short(state.search.phase if state.phase == hybrid.PHASE else state.phase)
                 return
+            except RanksVoid:
+                after = self._without_ranks()
             moved = after.swarm is not state.search.swarm
             state.search, state.step, state.budget = after, state.step + 1, None
             state.generator = self.rng.bit_generator.state  # type: ignore[assignment]
@@ -130,7 +152,7 @@ class Runner:
             return
         self.gateway.limit = self.options.max_evaluations
         state.hybrid_budget = state.hybrid_budget or self._budget()
-        self.gateway.begin(POLISH_STEPS + state.hybrid_budget.funccount)
+        self.gateway.begin(POLISH_STEPS + state.hybrid_budget.funccount, state.hybrid_budget.funccount)
         try:
             if state.hybrid_budget.best and not self._stopped():
                 hybrid.polish(self._context(state.hybrid_budget), state.hybrid_budget.best, solver)
@@ -138,7 +160,22 @@ class Runner:
                 state.polished = state.counts.funccount
         except StopStep:
             self._cut_short(hybrid.PHASE)
+        except RanksVoid:
+            state.search, state.budget, state.hybrid_budget = self._without_ranks(), None, None
+            state.step, state.polished = state.step + 1, state.counts.funccount
+            self._end_generation(hybrid.PHASE)
         state.hybrid_budget = None
+
+    def _without_ranks(self) -> SearchState:
+        """The swarm forgets its values. One particle learns of the best point, if there is one."""
+        swarm, best = self.state.search.swarm, self.state.counts.best
+        if swarm is None:
+            return SearchState()
+        ranks, bests = np.full(len(swarm.positions), ranking.WORST), swarm.personal_bests.copy()
+        best_ranks = ranks.copy()
+        if best:
+            bests[0], best_ranks[0] = best.position, best.rank
+        return SearchState(Swarm(swarm.positions, swarm.velocities, ranks, bests, best_ranks))
 
     def _context(self, budget: BudgetSnapshot) -> Context:
         return Context(
@@ -159,7 +196,7 @@ class Runner:
         if state.hybrid_budget:
             stop = stopping.hard_stop(state, self.config, limit)
         else:
-            stop = stopping.search_stop(state, self.config, limit, self._points)
+            stop = stopping.search_stop(state, self.config, limit, self._points, self.gateway.reused.points)
         if stop:
             state.stop = stop.name
         return stop is not None
@@ -198,6 +235,8 @@ class Runner:
         row = HistoryRow(
             state.generation, phase, counts.funccount, sign * best, sign * state.mean, violation, state.seconds
         )
+        if self._preview:
+            self._preview.recorded()
         self._save(row)
         self.watcher.generation(row)
         if state.callbacks_pending:

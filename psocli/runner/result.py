@@ -36,11 +36,11 @@ def to_json(value: Any) -> str:
 def snapshot(problem: Problem, space: Space, state: RunState) -> dict[str, Any]:
     """The best point so far, and the swarm."""
     best, swarm = state.counts.best, state.search.swarm
-    nobody = np.empty((0, space.nvars))
+    x, nobody = state.counts.best_x(space), np.empty((0, space.nvars))
     return {
         "generation": max(state.generation, 0),
         "funccount": state.counts.funccount,
-        "x": problem.present(space.decode(best.position[None])[0]) if best else None,
+        "x": None if x is None else problem.present(x),
         "fval": problem.sign * best.f if best and math.isfinite(best.f) else None,
         "positions": space.decode(swarm.positions) if swarm else nobody,
         "velocities": space.pad_fixed(swarm.velocities) if swarm else nobody,
@@ -55,7 +55,8 @@ class Result:
 
     config: Config
     state: RunState
-    folder: Path | None
+    folder: Path | None  # as it is best typed
+    location: Path | None = None  # the same, absolute
 
     @property
     def stop(self) -> Stop:
@@ -81,7 +82,10 @@ class Result:
             "feasible": self.feasible,
             "message": message,
             "seed": options.seed,
-            "run_dir": str(self.folder.resolve()) if self.folder else None,
+            "run_dir": str((self.location or self.folder).resolve()) if self.folder else None,
+            "outputs": dict(state.counts.outputs),
+            "reused": state.counts.reused,
+            "warnings": list(state.counts.warnings),
         }
         exitflag = self.stop.exitflag if self.feasible else NO_FEASIBLE_POINT
         return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}

@@ -55,15 +55,14 @@ def hard_stop(state: RunState, config: Config, budget: float) -> Stop | None:
     return Stop.TIME_LIMIT if state.seconds >= options.time_limit else None
 
 
-def search_stop(state: RunState, config: Config, budget: float, points: float) -> Stop | None:
-    """`points` is how many different ones there are."""
+def search_stop(state: RunState, config: Config, budget: float, points: float, reused: int = 0) -> Stop | None:
+    """`points` is how many different ones there are, and `reused` how many of them were known from the start."""
     options, improvements = config.options, state.improvements
     if not len(improvements):  # the first population, or the first since the problem changed, is yet to be scored
         return None
     hard = hard_stop(state, config, budget)
-    exhausted = (
-        points == 1 or state.counts.funccount - state.evaluations_before_change >= points
-    )  # a lone point may have been spared
+    known = state.counts.funccount - state.evaluations_before_change + reused
+    exhausted = points == 1 or known >= points  # a lone point may have been spared
     if exhausted and hard is not Stop.FITNESS_LIMIT:
         return Stop.EXHAUSTED
     if hard:
@@ -76,7 +75,7 @@ def search_stop(state: RunState, config: Config, budget: float, points: float) -
         return Stop.GENERATIONS
     if state.search.stop_message:
         return Stop.VERDICT
-    idle = state.step - state.last_evaluated > IDLE_STEPS
+    idle = state.step - state.last_evaluated > IDLE_STEPS + reused
     return Stop.IDLE if idle and (points < inf or options.generations == inf) else None
 
 

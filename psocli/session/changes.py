@@ -7,20 +7,24 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from psocli.config.load import Config
+from psocli.config.settings.problem import Problem
 from psocli.engine.core.state import SearchState
 from psocli.engine.step import unscored
 from psocli.errors import ConfigError
-from psocli.objective.fingerprint import fingerprint
+from psocli.objective.fingerprint import data_fingerprint, dependencies, fingerprint
 from psocli.runner.budget import search_limit
 from psocli.runner.stopping import LIMITS, STALL_LIMITS, Stop, narrowed
 from psocli.store.folder import Manifest
 from psocli.store.state import RunState
 
-FIXED = ("algorithm", "seed", "population_size", "free variables")
+FIXED = ("algorithm", "seed", "population_size", "free variables", "reuse")
 OBJECTIVE = ("fitness", "command", "templates", "result_file", "args")  # values are kept
-GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon")
+NAMED = ("minimize", "maximize", "constraints")
+GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon", *NAMED)
 STOPPING = (*LIMITS, *STALL_LIMITS)
 WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
+UNSET = dict.fromkeys(NAMED, "null") | {"reuse": "[]"}  # in format 1, which did not know them
+NONLCON_OBJECT = "The function given as nonlcon"
 
 
 def watched(config: Config) -> dict[str, str]:
@@ -40,6 +44,24 @@ def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
+def is_dependency(name: str, problem: Problem) -> bool:
+    """Whether `depends_on` lists that key of a fingerprint."""
+    return name in {os.path.relpath(path, problem.config_dir) for path in dependencies(problem)}
+
+
+def changed_data(manifest: Manifest, problem: Problem) -> tuple[dict[str, str], list[str]]:
+    """The hashes to record from now on, and warnings. A file that the run itself has made is not watched."""
+    now = data_fingerprint(problem)
+    if manifest.directory:
+        now = {name: digest for name, digest in now.items() if name in manifest.data}
+    return manifest.data | now, [
+        f"{name} has changed since the run began. Earlier values were kept, and may no longer hold."
+        + " List it under problem.depends_on to have a resume stop at this." * name.startswith("The file")
+        for name, digest in now.items()
+        if manifest.data.get(name, digest) != digest
+    ]
+
+
 def origin(path: Path | None) -> dict[str, str]:
     """The place and the hash of a config file."""
     readable = path and os.access(path, os.R_OK) and path.is_file()
@@ -53,10 +75,11 @@ class Changes:
 
     @classmethod
     def since(cls, manifest: Manifest, config: Config) -> "Changes":
+        former = UNSET | manifest.settings
         settings = {
-            name: f"{name} changed from {manifest.settings[name]} to {text}"
+            name: f"{name} changed from {former[name]} to {text}"
             for name, text in watched(config).items()
-            if manifest.settings.get(name, text) != text
+            if former.get(name, text) != text
         }
         hashes = fingerprint(config.problem)
         return cls(settings, [name for name in hashes if manifest.sources.get(name, hashes[name]) != hashes[name]])
@@ -95,12 +118,17 @@ class Changes:
             raise ConfigError(
                 f"The problem has changed since this run began:{listing}\nAdd --force to go on: {effect}."
             )
+        if self.void_values and state.counts.reused:
+            effect += ", and the reused points are set aside"
         if self.void_values and not state.fruitless:
             _refuse_without_room(state, config)
         return f"Going on although the problem has changed; {effect}:{listing}"
 
     def apply(self, state: RunState, config: Config) -> None:
+        if self.of_problem:
+            state.counts.shapes = {}  # the constraints that are returned may be others now
         if self.void_values:
+            state.counts.details, state.counts.start, state.counts.reused = None, None, 0
             state.search = unscored(state.search.swarm, state.counts.best) if state.search.swarm else SearchState()
             state.counts.best, state.counts.typical_c, state.budget = None, None, None
             state.evaluations_before_change, state.improvements = state.counts.funccount, state.improvements[:0]

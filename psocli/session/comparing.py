@@ -13,7 +13,9 @@ from psocli.errors import ConfigError, PsoError, UserCodeError
 from psocli.objective.fingerprint import fingerprint
 from psocli.runner import signals
 from psocli.runner.callbacks import BUILT_IN_PLOTS
+from psocli.session import directory
 from psocli.session.changes import Changes
+from psocli.session.reusing import gather
 from psocli.session.running import Session
 from psocli.session.user_code import UserCode
 from psocli.store import files, lock
@@ -47,12 +49,14 @@ class Comparison:
         self.settings, self.runs, self.board, self._on_folder = settings, runs, board, on_folder
         self.path: Path | None = None  # the folder as it is best typed, as soon as there is something to resume
         self._first_seed = settings[0].config.options.seed or 0
-        self._home = Path.cwd()
+        self._home = self._began = Path.cwd()
+        self._force = True  # to reuse the runs of another fitness; a resume was allowed that at the start
         self._workers = BackendCache()
 
-    def start(self, out: Path | None) -> list[VariantSummary]:
+    def start(self, out: Path | None, *, force: bool = False) -> list[VariantSummary]:
         """In `out`, by default under runs/. Bad input in any setting is refused before anything is written."""
         source = self.settings[0].config.source.path
+        self._force = force
         with files.explaining(out or RUNS):
             if out:
                 _refuse_taken(out)
@@ -74,12 +78,20 @@ class Comparison:
                 if not force:
                     raise ConfigError(f"Edited since this comparison began: {edited}. Add --force to go on: {effect}.")
                 self.board.warn(f"going on although {edited} changed; {effect}.")
-            self._check_code()
-            return self._carry_out(folder)
+            stored = (folder.path / plan.entries[0].config_dir).resolve()
+            beside = stored == Path(self.settings[0].config.problem.config_dir)
+            began = directory.locate(plan.directory, folder.path, moved_along=beside, warn=self.board.warn)
+            self._began = began or self._home
+            with directory.working_in(self._began):
+                self._check_code()
+                return self._carry_out(folder)
 
     def _check_code(self) -> None:
         for setting in self.settings:
-            UserCode(setting.config)
+            with directory.working_in(self._began):
+                code = UserCode(setting.config)
+                if setting.config.options.reuse and not self._force:
+                    gather(setting.config, code.objective, force=False, warn=lambda text: None)
 
     def _edited_files(self, plan: Plan) -> str:
         edited = set()
@@ -110,7 +122,7 @@ class Comparison:
     def _carry_out(self, folder: ComparisonFolder) -> list[VariantSummary]:
         with signals.Deferral():
             sources = [fingerprint(setting.config.problem) for setting in self.settings]
-            plan = folder.describe(self.settings, sources, self.runs)
+            plan = folder.describe(self.settings, sources, self.runs, directory.describe(self._began, folder.path))
             self.path = self._as_typed(folder.path)
         self._on_folder()
         results = [VariantSummary(setting, []) for setting in self.settings]
@@ -145,7 +157,7 @@ class Comparison:
                 if run.holds_run:
                     session.resume(run, force=True)  # the changes were checked for the comparison as a whole
                 else:
-                    session.start(run.path)
+                    session.start(run.path, force=True)
             except UserCodeError as error:
                 self._workers.close()  # some may be in the middle of a job
                 self.board.failed(self._as_typed(run.path), error)

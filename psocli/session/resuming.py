@@ -1,6 +1,5 @@
 """The settings that a resumed run goes on with."""
 
-import shlex
 from pathlib import Path
 
 from psocli.config.load import Config, load
@@ -8,6 +7,7 @@ from psocli.config.settings.algorithms import DEFAULTS
 from psocli.config.source import Source
 from psocli.session.changes import origin
 from psocli.store.folder import RunFolder
+from psocli.views.formatting import shell_word
 
 SEED = ("options", "seed")
 
@@ -34,7 +34,7 @@ def edited_origin(folder: RunFolder) -> str | None:
     recorded = folder.manifest().origin
     for name in recorded:
         if origin(Path(name)) not in ({}, recorded):
-            command = shlex.join(["pso", "run", name, "--out", str(folder.path), "--resume"])
+            command = f"pso run {shell_word(Path(name))} --out {shell_word(folder.path)} --resume"
             return (
                 f"{name} was edited after this run began; the run keeps its own config.yaml. To take the edits, "
                 f"use:\n  {command}"

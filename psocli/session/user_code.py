@@ -4,17 +4,25 @@ from psocli.backends.factory import check_backend
 from psocli.config.load import Config
 from psocli.config.validation.spelling import suggest
 from psocli.errors import ConfigError
+from psocli.objective.fingerprint import dependencies
 from psocli.objective.loader import keywords, load_objective
 from psocli.runner.callbacks import Callbacks
+from psocli.session import directory
 
 
 class UserCode:
     def __init__(self, config: Config) -> None:
+        problem = config.problem
         with config.source.locating():
-            self.objective = load_objective(config.problem, config.options.vectorized)
+            for index, path in enumerate(dependencies(problem)):
+                if not path.exists():
+                    advice = f"A relative path starts from {problem.config_dir}."
+                    raise ConfigError(f"there is no {path}. {advice}", "problem", "depends_on", index)
+            with directory.importing(problem.config_dir, problem.fitness, problem.nonlcon):
+                self.objective = load_objective(problem, config.options.vectorized)
             check_backend(config, self.objective)
             self.callbacks = Callbacks(config)
-            self.warnings = self.objective.warnings
+            self.warnings = [*config.warnings, *self.objective.warnings]
             if not config.problem.command:  # a program gets them all, in params.json
                 self._refuse_unused(list(config.problem.args))
 

@@ -7,7 +7,7 @@ import json
 import math
 import os
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +48,7 @@ class Plan:
     finished: bool = False
     format: int = checkpoint.VERSION
     psocli: str = __version__
+    directory: list[str] = field(default_factory=list)  # where it began: absolute, and from its folder
 
 
 @dataclass
@@ -94,7 +95,7 @@ class ComparisonFolder:
             source.put(key, str(whole[0]), str(source.path))
         return source
 
-    def describe(self, settings: list[Variant], sources: list[dict[str, str]], runs: int) -> Plan:
+    def describe(self, settings: list[Variant], sources: list[dict[str, str]], runs: int, directory: list[str]) -> Plan:
         """Records the settings, and takes away the results of an earlier turn."""
         entries = []
         for number, (setting, hashes) in enumerate(zip(settings, sources, strict=True), 1):
@@ -104,7 +105,7 @@ class ComparisonFolder:
             files.replace(self.path / name / CONFIG, setting.config.to_yaml().encode())
             config_dir = os.path.relpath(setting.config.problem.config_dir, self.path.resolve())
             entries.append(Entry(name, setting.varied, hashes, config_dir))
-        self.write(plan := Plan(runs, entries))
+        self.write(plan := Plan(runs, entries, directory=directory))
         for name in (TABLE, TRIALS, PLOT):
             (self.path / name).unlink(missing_ok=True)
         return plan

@@ -1,10 +1,11 @@
 """Writing that is whole or says that it is not."""
 
 import errno
+import fcntl
 import os
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,19 @@ def sync(descriptor: int) -> None:
     if time.monotonic() < _synced_from:
         return
     try:
-        os.fsync(descriptor)
+        _flush(descriptor)
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot sync, or not a folder
             raise
+
+
+def _flush(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's cache."""
+    if full := getattr(fcntl, "F_FULLFSYNC", None):
+        with suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, full)
+            return
+    os.fsync(descriptor)
 
 
 @contextmanager
@@ -51,6 +61,10 @@ def write_at(descriptor: int, buffers: Sequence[Any], length: int, offset: int) 
 
 def replace(path: Path, *buffers: Any) -> None:
     """Puts new content in place of the old at one stroke, and sees it onto the disk."""
+    replace_with(path, buffers)
+
+
+def replace_with(path: Path, buffers: Iterable[Any]) -> None:
     temporary = path.with_name(f".{path.name}.part")  # if a kill leaves it, the next write takes it over
     try:
         with temporary.open("wb") as file:

@@ -3,18 +3,17 @@
 import json
 import os
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from psocli.config.load import Config, load
 from psocli.config.source import Source
 from psocli.engine.core.space import Space
 from psocli.errors import ConfigError, PsoError
-from psocli.store import checkpoint, files, journal, lock, logs
+from psocli.store import archive, checkpoint, files, journal, latest, lock, logs
 from psocli.store.checkpoint import Loaded
 from psocli.store.codec import decode
 from psocli.store.state import RunState
-from psocli.version import __version__
 
 CONFIG = "config.yaml"
 MANIFEST = "run.json"
@@ -34,6 +33,8 @@ class Manifest:
     sources: dict[str, str]  # a hash of each of the user's files
     config_dir: str  # as seen from the run folder, for when both have moved
     origin: dict[str, str]  # the path and the hash of the config file that the run was started from
+    data: dict[str, str] = field(default_factory=dict)  # hashes of function objects, and of files that `args` name
+    directory: list[str] = field(default_factory=list)  # where the run began: absolute, and from the run folder
 
 
 class RunFolder:
@@ -75,14 +76,16 @@ class RunFolder:
         if not checkpoint.exist(self.path) and not (self.path / logs.HISTORY).exists():
             return None
         loaded = checkpoint.load(self.path)
-        if not loaded.state.fits(Space(config.problem, config.options).n_free):
+        size = Space(config.problem, config.options).n_free
+        if not loaded.state.fits(size):
             raise PsoError(f"The checkpoint in {self.path} has other variables than its {CONFIG}. Undo the edit.")
-        return loaded
+        return loaded._replace(older=[state for state in loaded.older if state.fits(size)])
 
     def inspect(self, config: Config) -> tuple[str, Loaded | None]:
         """The status and the checkpoint, such that a run which ends meanwhile is not taken for interrupted."""
         running = lock.is_held(self.path)
-        loaded = self.checkpoint(config)
+        if loaded := self.checkpoint(config):
+            latest.apply(self.path, loaded.state)
         return "running" if running else self.status(loaded.state if loaded else None), loaded
 
     def status(self, state: RunState | None) -> str:
@@ -104,7 +107,7 @@ class RunFolder:
                 raise PsoError(f"{path} is in use by another pso process. Wait for it, or choose another folder.")
             raise ConfigError(f"{path} already holds a run. Add --resume to continue it, or choose another folder.")
         stillborn = (path / lock.NAME).exists()  # a run that died between its config.yaml and its run.json
-        for name in (CONFIG, RESULT, FAILURE, journal.NAME, logs.HISTORY, logs.EVALUATIONS):
+        for name in (CONFIG, RESULT, FAILURE, journal.NAME, archive.NAME, logs.HISTORY, logs.EVALUATIONS):
             if (path / name).exists() and not (name == CONFIG and stillborn):
                 raise ConfigError(f"{path} holds a {name} that the run would overwrite. Choose another folder.")
 
@@ -122,12 +125,8 @@ class RunFolder:
             files.replace(path, content)
         (self.path / FAILURE).unlink(missing_ok=True)
 
-    def describe(
-        self, text: str, config_dir: str, settings: dict[str, str], sources: dict[str, str], origin: dict[str, str]
-    ) -> None:
+    def describe(self, text: str, manifest: Manifest) -> None:
         """Writes `text` as config.yaml, and then run.json, which makes this a run folder."""
-        beside = os.path.relpath(config_dir, self.path.resolve())
-        manifest = Manifest(checkpoint.VERSION, __version__, settings, sources, beside, origin)
         files.replace(self.path / CONFIG, text.encode())
         files.replace(self.path / MANIFEST, json.dumps(asdict(manifest), indent=2).encode(), b"\n")
 

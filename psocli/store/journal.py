@@ -1,66 +1,70 @@
 """The journal: every answer since the last synced checkpoint, appended as it arrives."""
 
-import os
 import struct
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from xxhash import xxh3_64_intdigest
 
+from psocli.evaluation.batch import UNSPLIT
+from psocli.evaluation.packing import MALFORMED, pack_outcome, row_count, unpack_outcome
 from psocli.evaluation.records import Record
 from psocli.objective.jobs import Outcome
-from psocli.objective.values import Values
-from psocli.store import files
+from psocli.objective.values import Columns, Values
+from psocli.store import files, frames
 
 NAME = "journal.bin"
 SYNC_SECONDS = 1.0
+ANSWER = 1  # the kind of record
 
-_FRAME = struct.Struct("<IQ")  # the length and the checksum of what follows
-# key, id, row, rows, inequalities, equalities, the evaluation's seconds, the run's seconds
-_HEAD = struct.Struct("<QQIIIIdd")
-
-
-class Contents(NamedTuple):
-    records: list[Record]
-    seconds: float  # of running time, at the last record
-    length: int  # in bytes
+# kind, key, id, row, the evaluation's seconds, the run's seconds. The outcome follows, and then perhaps x.
+_HEAD = struct.Struct("<BQQIdd")
+# Format 1: key, id, row, rows, inequalities, equalities, the evaluation's seconds, the run's seconds
+_OLD_HEAD = struct.Struct("<QQIIIIdd")
 
 
-def read(folder: Path) -> Contents:
-    """What is there, up to the first torn record."""
-    try:
-        data = memoryview((folder / NAME).read_bytes())
-    except FileNotFoundError:
-        data = memoryview(b"")
-    records, clock, offset = [], 0.0, 0
-    while offset + _FRAME.size + _HEAD.size <= len(data):
-        length, checksum = _FRAME.unpack_from(data, offset)
-        body = data[offset + _FRAME.size :][:length]
-        if len(body) < _HEAD.size or xxh3_64_intdigest(body) != checksum:
-            break
-        key, id, row, count, inequalities, equalities, seconds, moment = _HEAD.unpack_from(body)
-        numbers, middle = count * (1 + inequalities + equalities), count * (1 + inequalities)
-        if not 0 < 8 * numbers <= len(body) - _HEAD.size:
-            break
-        values = np.frombuffer(body, "<f8", numbers, _HEAD.size)
-        c, ceq = values[count:middle].reshape(count, inequalities), values[middle:].reshape(count, equalities)
-        error = str(body[_HEAD.size + values.nbytes :], "utf-8", "replace")
-        records.append(
-            Record(key, row, id, Outcome(Values.only(values[:count])._replace(c=c, ceq=ceq), seconds, error))
-        )
-        clock, offset = moment, offset + _FRAME.size + length
-    return Contents(records, clock, offset)
+def read(folder: Path) -> Iterator[tuple[Record, float, frames.Frame]]:
+    """Each record with the run's seconds at its arrival, up to the first that is torn."""
+    for frame in frames.scan(folder / NAME):
+        try:
+            if frame.old or frame.body[0] == ANSWER:
+                yield *(_old_record if frame.old else _record)(frame.body), frame
+        except MALFORMED:
+            return
 
 
-def uncounted(records: Iterable[Record], funccount: int) -> int:
-    """How many of the evaluations in `records` a checkpoint at `funccount` does not know of."""
+def _record(body: bytes) -> tuple[Record, float]:
+    _, key, id, row, seconds, moment = _HEAD.unpack_from(body)
+    outcome, end = unpack_outcome(body, _HEAD.size, seconds)
+    return Record(key, row, id, outcome, np.frombuffer(body, "<f8", -1, end) if end < len(body) else None), moment
+
+
+def _old_record(body: bytes) -> tuple[Record, float]:
+    key, id, row, count, inequalities, equalities, seconds, moment = _OLD_HEAD.unpack_from(body)
+    if not count:
+        raise ValueError("it has no rows")
+    numbers = np.frombuffer(body, "<f8", count * (1 + inequalities + equalities), _OLD_HEAD.size)
+    middle = count * (1 + inequalities)
+    c, ceq = numbers[count:middle].reshape(count, inequalities), numbers[middle:].reshape(count, equalities)
+    values = Values(numbers[:count], c, ceq, c[:, :0], None, Columns(UNSPLIT))
+    error = body[_OLD_HEAD.size + numbers.nbytes :].decode(errors="replace")
+    return Record(key, row, id, Outcome(values, seconds, error)), moment
+
+
+def ids_after(folder: Path, funccount: int, start: int = 0) -> set[int]:
+    """The evaluations from offset `start` on that a checkpoint at `funccount` does not know of."""
     ids: set[int] = set()
-    for record in records:
-        if record.id:  # nonlcon's answers have none
-            ids.update(range(max(record.id, funccount + 1), record.id + len(record.outcome.values.f)))
-    return len(ids)
+    for body, _, _, old in frames.scan(folder / NAME, start):
+        try:
+            if old:
+                _, id, _, count, *_ = _OLD_HEAD.unpack_from(body)
+            else:
+                id, count = _HEAD.unpack_from(body)[2] * (body[0] == ANSWER), row_count(body, _HEAD.size)
+        except struct.error:
+            break
+        if id and count <= len(body) and id + count > funccount + 1:  # nonlcon's answers have no id
+            ids.update(range(max(id, funccount + 1), id + count))
+    return ids
 
 
 class Journal:
@@ -68,11 +72,19 @@ class Journal:
         """`funccount` is that of the checkpoint that the run goes on from."""
         self._clock = clock
         self._pace = files.Pace(SYNC_SECONDS)
-        self._records, self.seconds, self._length = read(folder)
-        self.paid = funccount + uncounted(self._records, funccount)  # evaluations finished, over the whole run
+        self._records: list[Record] = []
+        self.seconds, mark = 0.0, (0, 0)  # of running time, at the last record
+        for record, moment, frame in read(folder):
+            self._records.append(record)
+            self.seconds, mark = moment, (frame.end, frame.checksum)
+        self.file = frames.Appender(folder / NAME, *mark)
+        self.paid = funccount + len(ids_after(folder, funccount))  # evaluations finished, over the whole run
         self.inherited = self.paid  # the journal is needed until funccount has come this far
-        self._file = files.open_for_writing(folder / NAME)
-        os.ftruncate(self._file, self._length)
+        self.after_first: Callable[[], None] | None = None  # called when this process has its first evaluation
+        self.sync, self.close = self.file.sync, self.file.close
+
+    def ids(self) -> set[int]:
+        return {record.id for record in self._records}
 
     def take_records(self) -> list[Record]:
         """Those that an earlier process left."""
@@ -80,26 +92,25 @@ class Journal:
         return records
 
     def append(self, record: Record) -> None:
-        (f, c, ceq, *_), seconds, error, *_ = record.outcome
-        head = _HEAD.pack(record.key, record.id, record.row, *c.shape, ceq.shape[1], seconds, self._clock())
-        body = head + f.tobytes() + c.tobytes() + ceq.tobytes()
-        if error:
-            body += error.partition("\n")[0].encode(errors="replace")
-        length = _FRAME.size + len(body)
-        files.write_at(self._file, (_FRAME.pack(len(body), xxh3_64_intdigest(body)), body), length, self._length)
-        self._length += length
-        if record.id:
-            self.paid += len(f)
+        key, row, id, outcome, x = record
+        body = _HEAD.pack(ANSWER, key, id, row, outcome.seconds, self._clock()) + pack_outcome(outcome)
+        self.file.add(body if x is None else body + x.tobytes())
+        if id:
+            self.paid += len(outcome.values.f)
+            if action := self.after_first:
+                self.after_first = None
+                action()
         if self._pace.due():
             self.sync()
 
-    def sync(self) -> None:
-        files.sync(self._file)
+    def restore(self, record: Record) -> None:
+        """Puts back the answer of a counted evaluation, which the file had lost."""
+        paid = self.paid
+        self.append(record)
+        self._records.append(record)
+        self.paid = paid
 
     def clear(self, funccount: int) -> None:
-        os.ftruncate(self._file, 0)
-        self._records, self.seconds, self._length = [], 0.0, 0
+        self.file.clear()
+        self._records, self.seconds = [], 0.0
         self.paid = self.inherited = funccount
-
-    def close(self) -> None:
-        os.close(self._file)

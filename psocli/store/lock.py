@@ -11,6 +11,8 @@ from psocli.store import files
 
 NAME = ".lock"
 PATIENCE = 0.5  # seconds: `pso status` holds the lock for an instant
+# What a file system without locks answers. 524 is the kernel's own ENOTSUPP, which Cray DVS lets through.
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL, 524)
 
 _held: set[int] = set()
 
@@ -30,7 +32,7 @@ def _take(descriptor: int, mode: int) -> bool:
     except BlockingIOError:
         return False
     except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):  # a file system without locks
+        if error.errno not in NO_LOCKS:
             raise
     return True
 

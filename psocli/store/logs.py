@@ -1,23 +1,22 @@
-"""history.csv and evaluations.csv.
+"""The files of history.csv and evaluations.csv.
 
-A checkpoint records how long each file is. A resume cuts off what lies beyond, and writes it again.
+A checkpoint records the length and the checksum of each. A resume cuts off what lies beyond, and a table that
+someone else has changed is written anew from the archive.
 """
 
-import csv
-import io
 import math
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
+from zlib import crc32
 
-from psocli.config.settings.problem import Problem
-from psocli.evaluation.records import Evaluations
 from psocli.store import files
 
 HISTORY = "history.csv"
 EVALUATIONS = "evaluations.csv"
-RESULT_COLUMNS = ("f", "maxconstraint", "status", "seconds", "reason")
+_QUOTED = re.compile('[,"\r\n]')
 
 
 class HistoryRow(NamedTuple):
@@ -32,20 +31,72 @@ class HistoryRow(NamedTuple):
     seconds: float
 
 
+HISTORY_HEADER = ",".join(HistoryRow._fields) + "\n"
+
+
 class Log:
-    def __init__(self, path: Path, length: int, header: Iterable[str]) -> None:
+    def __init__(self, path: Path, length: int, checksum: int) -> None:
+        self.path, self.length, self.checksum = path, length, checksum
         self._file = files.open_for_writing(path)
-        self.length = length
-        if length and os.pread(self._file, 1, length - 1) != b"\n":  # it was edited: go on from its last whole line
-            self.length = path.read_bytes().rfind(b"\n") + 1
-        os.ftruncate(self._file, self.length)
-        if not self.length:
-            self.append(_csv([map(as_text, header)]))
+        self._provisional = 0  # bytes beyond `length`
+
+    def cut(self) -> None:
+        if os.fstat(self._file).st_size != self.length:
+            os.ftruncate(self._file, self.length)
+        self._provisional = 0
 
     def append(self, text: str) -> None:
+        if self._provisional:
+            self.cut()
         data = text.encode(errors="replace")
         files.write_at(self._file, (data,), len(data), self.length)
-        self.length += len(data)
+        self.length, self.checksum = self.length + len(data), crc32(data, self.checksum)
+
+    def show(self, text: str) -> None:
+        """Rows that stand at the end until the next ones take their place."""
+        data = text.encode(errors="replace")
+        shrinks, self._provisional = len(data) < self._provisional, len(data)
+        files.write_at(self._file, (data,), len(data), self.length)
+        if shrinks:
+            os.ftruncate(self._file, self.length + len(data))
+
+    def rewrite(self, texts: Iterable[str]) -> None:
+        """At one stroke, unless there is nothing to lose."""
+        if not self.length and not os.fstat(self._file).st_size and self.in_place():
+            for text in texts:
+                self.append(text)
+            return
+        length = checksum = 0
+
+        def encoded() -> Iterator[bytes]:
+            nonlocal length, checksum
+            for text in texts:
+                yield (data := text.encode(errors="replace"))
+                length, checksum = length + len(data), crc32(data, checksum)
+
+        files.replace_with(self.path, encoded())
+        former, self._file = self._file, files.open_for_writing(self.path)
+        self.length, self.checksum, self._provisional = length, checksum, 0
+        os.close(former)
+
+    def in_place(self) -> bool:
+        """Whether the path still leads to our file, and that has our length."""
+        try:
+            found = self.path.stat()
+        except FileNotFoundError:
+            return False
+        return os.path.samestat(found, os.fstat(self._file)) and found.st_size == self.length + self._provisional
+
+    def intact(self) -> bool:
+        """Whether the file begins with what we wrote."""
+        offset = checksum = 0
+        while offset < self.length and (data := os.pread(self._file, min(1 << 20, self.length - offset), offset)):
+            offset, checksum = offset + len(data), crc32(data, checksum)
+        return (offset, checksum) == (self.length, self.checksum)
+
+    def begins_with(self, text: str) -> bool:
+        data = text.encode(errors="replace")
+        return os.pread(self._file, len(data), 0) == data
 
     def sync(self) -> None:
         files.sync(self._file)
@@ -54,50 +105,30 @@ class Log:
         os.close(self._file)
 
 
-def _csv(rows: Iterable[Iterable[Any]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
-
-
 def as_text(value: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from taking text for a formula."""
     risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r"))
     return f"'{value}" if risky else value
 
 
-def _cell(value: float) -> str:
+def from_text(cell: str) -> str:
+    """The reverse."""
+    return cell[1:] if cell and as_text(cell[1:]) == cell else cell
+
+
+def cell(value: Any) -> str:
+    if not isinstance(value, str):
+        return "" if value is None else repr(value)
+    text = as_text(value).replace("\0", r"\x00")
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+
+
+def number(value: float) -> str:
     return repr(value) if math.isfinite(value) else ""
 
 
 def history_line(row: HistoryRow) -> str:
     return (
-        f"{row.generation},{row.phase},{row.funccount},{_cell(row.best)},{_cell(row.mean)},"
-        f"{_cell(row.maxconstraint)},{row.seconds:.6f}\n"
+        f"{row.generation},{row.phase},{row.funccount},{number(row.best)},{number(row.mean)},"
+        f"{number(row.maxconstraint)},{row.seconds:.6f}\n"
     )
-
-
-def evaluations_header(problem: Problem) -> list[str]:
-    """A variable that is named like one of our columns gets the prefix `x.`."""
-    names = [f"x.{name}" if name in ("id", *RESULT_COLUMNS) else name for name in problem.names]
-    return ["id", *names, *RESULT_COLUMNS]
-
-
-def evaluation_lines(new: Evaluations, problem: Problem) -> str:
-    batch = new.batch
-    lines = []
-    for row, violation in zip(new.rows.tolist(), new.violations[new.rows].tolist(), strict=True):
-        x, f, error = problem.cells(batch.x[row]), float(new.f[row]), batch.errors.get(row, "")
-        status = "failed" if error else "ok" if math.isfinite(f) else "nonfinite"
-        lines.append(
-            [
-                batch.ids[row],
-                *(map(as_text, x) if problem.variables else x),
-                "" if error else f,
-                _cell(violation) if status == "ok" else "",  # a bare NaN may have stood for the constraints too
-                status,
-                f"{batch.seconds[row]:.6f}",
-                as_text(error.partition("\n")[0]),
-            ]
-        )
-    return _csv(lines)

@@ -38,13 +38,24 @@ class RunState:
     last_evaluated: int = 0  # the last step that cost an evaluation
     evaluations_before_change: int = 0  # made before the problem was last changed
     callbacks_pending: bool = False  # the output functions have yet to see this generation
+    # How long each file was, and the checksum of its last record or, for a table, of all of it.
+    journal_bytes: int = 0
+    journal_checksum: int = 0
+    archive_bytes: int = 0
+    archive_checksum: int = 0
     history_bytes: int = 0
+    history_checksum: int = 0
     evaluations_bytes: int = 0
+    evaluations_checksum: int = 0
 
     stop: str | None = None  # why the search ended: the name of a `Stop`
     hybrid_budget: BudgetSnapshot | None = None  # set while hybrid_fcn runs
     polished: int = -1  # funccount when it last came to its own end
     finished: bool = False
+
+    @property
+    def between_steps(self) -> bool:
+        return self.budget is None and self.hybrid_budget is None
 
     @property
     def last_improved(self) -> int:
@@ -54,7 +65,8 @@ class RunState:
     @property
     def fruitless(self) -> bool:
         """There is no point to report."""
-        return self.counts.best is None or 0 < self.counts.funccount == self.counts.failures
+        counts = self.counts
+        return counts.best is None or (0 < counts.funccount == counts.failures and not counts.reused)
 
     def fits(self, size: int) -> bool:
         """Whether its points have `size` free variables."""
@@ -77,7 +89,10 @@ class RunState:
             arrays += [(array, complex, shape[:1]) for array in (swarm.ranks, swarm.best_ranks)]
         numbers = (self.step, self.generation + 1, counts.funccount, self.history_bytes, self.evaluations_bytes)
         if (
-            any(array.dtype != kind or array.shape != shape for array, kind, shape in arrays)
+            any(len(pair) != 2 for pair in (*counts.bare, *(shape.nonlcon for shape in counts.shapes.values())))
+            or not all(0 <= length < 2**62 for length in (self.journal_bytes, self.archive_bytes))
+            or not all(0 <= checksum < 2**32 for checksum in (self.history_checksum, self.evaluations_checksum))
+            or any(array.dtype != kind or array.shape != shape for array, kind, shape in arrays)
             or not all(0 <= count < 2**62 for count in numbers)
             or not 0 <= self.seconds < math.inf
             or self.stop not in (None, *STOPS)
@@ -86,4 +101,5 @@ class RunState:
             raise ValueError("its parts do not agree")
 
     def _points(self) -> list[Point]:
-        return [holder.best for holder in (self.counts, self.budget, self.hybrid_budget) if holder and holder.best]
+        bests = [holder.best for holder in (self.counts, self.budget, self.hybrid_budget) if holder]
+        return [point for point in (*bests, self.counts.start) if point]

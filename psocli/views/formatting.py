@@ -2,6 +2,8 @@
 
 import math
 import re
+import shlex
+from pathlib import Path
 from typing import Any
 
 # Control characters, overrides of the writing direction, and what UTF-8 or XML cannot hold
@@ -36,6 +38,11 @@ def listing(items: list[str], most: int = 6) -> str:
     if len(items) <= most:
         return ", ".join(items)
     return f"{', '.join(items[: most - 1])} and {len(items) - most + 1} more"
+
+
+def shell_word(path: Path) -> str:
+    """As it is typed in a command, where it must not look like a flag."""
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def printable(text: str) -> str:

@@ -21,7 +21,7 @@ class BuiltInPlots:
         self._config, self._state, self._folder, self._progress = config, state, folder, progress
         self._due = time.monotonic() + REDRAW_SECONDS
         self._warned: set[str] = set()
-        self.notice = progress.notice
+        self.notice, self.warn, self.under_way = progress.notice, progress.warn, progress.under_way
         if self.names and folder is None:
             progress.warn(f"without a run folder, {' and '.join(self.names)} cannot be drawn. Set the option `out`.")
             self.names = []

@@ -84,7 +84,8 @@ def test_the_models_own_random_numbers_disturb_nothing():
 
 def test_a_finished_run_evaluates_nothing(tmp_path):
     first = run(tmp_path, problem(), generations=3, **STEADY)
-    assert run(tmp_path, problem(dying(bumpy, 1)), generations=3, **STEADY) == first
+    again = run(tmp_path, problem(dying(bumpy, 1)), generations=3, **STEADY)
+    assert "function given as fitness has changed" in again["output"]["warnings"].pop() and again == first
 
 
 def test_a_smaller_budget_stops_at_once(tmp_path):

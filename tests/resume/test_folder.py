@@ -15,7 +15,20 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from resume_support import Counted, Killed, Notices, bumpy, contents, dying, outcome, problem, restore, resume, run
+from resume_support import (
+    Counted,
+    Killed,
+    Notices,
+    bumpy,
+    contents,
+    dying,
+    outcome,
+    problem,
+    records,
+    restore,
+    resume,
+    run,
+)
 from support import table, write
 from xxhash import xxh3_64_intdigest
 
@@ -62,7 +75,7 @@ def unpacked(data):
     return sequence, json.loads(data[44 : 44 + length]), data[44 + length :]
 
 
-def packed(sequence, document, arrays, version=1):
+def packed(sequence, document, arrays, version=2):
     text = json.dumps(document).encode()
     body = struct.pack("<QQQ", sequence, len(text), len(arrays)) + text + arrays
     return struct.pack("<8sIQ", b"PSOCKPT\n", version, xxh3_64_intdigest(body, version)) + body
@@ -110,7 +123,12 @@ def test_no_readable_checkpoint_is_an_error_that_touches_nothing(sample):
 
 
 @MUTATING
-@given(st.sampled_from([*CHECKPOINTS, "journal.bin"]), st.integers(0, 1999), st.binary(max_size=9), st.booleans())
+@given(
+    st.sampled_from([*CHECKPOINTS, "journal.bin", "archive.bin"]),
+    st.integers(0, 1999),
+    st.binary(max_size=9),
+    st.booleans(),
+)
 def test_damage_to_any_one_binary_file_changes_nothing(sample, name, place, junk, cut):
     files, expected, folder = sample
     data, place = files[name], place % (len(files[name]) + 1)
@@ -122,7 +140,7 @@ def test_damage_to_any_one_binary_file_changes_nothing(sample, name, place, junk
 def places(value, path=()):
     yield path
     # Only the method knows which shapes the arrays of its private part may have.
-    if isinstance(value, dict) or (isinstance(value, list) and "private" not in path):
+    if isinstance(value, dict) or (isinstance(value, list) and "method" not in path):
         for key in value if isinstance(value, dict) else range(len(value)):
             yield from places(value[key], (*path, key))
 
@@ -170,13 +188,14 @@ def test_a_mutated_run_json_gives_no_traceback(sample, data):
 
 
 @MUTATING
-@given(st.integers(0, 55), st.integers(0, 255))
-def test_a_journal_with_nonsense_under_a_right_checksum_gives_no_traceback(sample, place, byte):
+@given(st.sampled_from(["journal.bin", "archive.bin"]), st.integers(0, 99), st.integers(0, 999), st.integers(0, 255))
+def test_a_record_with_nonsense_under_a_right_checksum_gives_no_traceback(sample, name, record, place, byte):
     files, _, folder = sample
-    body = bytearray(files["journal.bin"][-56:])
-    body[place] = byte
-    journal = files["journal.bin"][:-68] + struct.pack("<IQ", 56, xxh3_64_intdigest(body)) + body
-    look_and_resume(restore(files | {"journal.bin": journal}, folder))
+    bodies = [bytearray(body) for body in records(files[name])]
+    body = bodies[record % len(bodies)]
+    body[place % min(len(body), 64)] = byte
+    data = b"".join(struct.pack("<IQ", len(body), xxh3_64_intdigest(body, 2)) + body for body in bodies)
+    look_and_resume(restore(files | {name: data}, folder))
 
 
 @pytest.mark.parametrize("where", ["run.json", "checkpoint"])
@@ -195,19 +214,20 @@ def test_a_newer_format_is_refused(where, sample):
 def test_a_run_goes_on_from_the_core_when_the_private_part_is_of_another_layout(sample):
     files, expected, folder = sample
     sequence, document, arrays = unpacked(files[newest(files)])
-    document["search"]["private"] = {"layout": 999, "tabu": "unknown"}
+    document["search"]["method"] = {"layout": 999, "tabu": "unknown"}
     document["a field of a later release"] = 1
     restore(files | {newest(files): packed(sequence, document, arrays)}, folder)
     assert run(folder, problem(), notices=(notices := Notices()), **OPTIONS)["output"]["generations"] == 4
     assert outcome(folder)[1][:3] == expected[1][:3] and "Damaged" not in notices.text
 
 
-def test_logs_that_were_edited_or_deleted_go_on_in_whole_lines(sample):
+def test_tables_that_were_edited_or_deleted_are_rebuilt(sample):
     files, expected, folder = sample
     restore(files | {"history.csv": files["history.csv"].replace(b"\n", b"\r\n")}, folder)
     (folder / "evaluations.csv").unlink()
-    run(folder, problem(), **OPTIONS)
-    assert outcome(folder) == (*expected[:2], expected[2][counted(expected) :])
+    run(folder, problem(), notices=(notices := Notices()), **OPTIONS)
+    assert outcome(folder) == expected
+    assert "history.csv was changed" in notices.text and "evaluations.csv was changed" in notices.text
 
 
 def project(root):

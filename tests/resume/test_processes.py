@@ -168,8 +168,9 @@ def test_a_running_folder_is_refused_to_others_and_free_after_a_kill(here, expec
     with held(here, "os.fork(); await_go(); os._exit(0)") as process:  # the child outlives the kill
         try:
             assert "in use" in pso("resume", "my run", cwd=here, code=1).stderr
+            wait_for((here / "my run/latest.json").exists)  # the two evaluations of the generation under way
             seen = pso_json("status", "my run", cwd=here)
-            assert (seen["state"], seen["generation"], seen["funccount"]) == ("running", 1, 10)
+            assert (seen["state"], seen["generation"], seen["funccount"]) == ("running", 1, 12)
             process.kill()
             process.wait()
             assert finish(here) == expected

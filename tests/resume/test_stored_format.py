@@ -8,7 +8,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from resume_support import Notices, resume
+from resume_support import Notices, records, resume
 from support import ROOT, table
 
 from psocli.cli.status import status
@@ -18,7 +18,7 @@ from psocli.store.codec import Encoder
 
 FIXTURES = ROOT / "tests/fixtures"
 FOLDERS = sorted(path.parent for path in FIXTURES.glob("format-*/*/run.json"))
-PHASES = {"swarm", "tabu", "bfgs", "slsqp", "coordinates", "cmaes", "crossover", "hops", "neighbours", "hybrid"}
+PHASES = set(runpy.run_path(str(FIXTURES / "make_run_folders.py"))["RUNS"])
 each_folder = pytest.mark.parametrize("stored", FOLDERS, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 
 
@@ -40,16 +40,27 @@ def leaves(value, arrays, path=""):
     return {path: repr(float(value) if type(value) is int and abs(value) < 2**53 else value)}
 
 
+def version(folder):
+    return int(folder.parent.name.removeprefix("format-"))
+
+
 def journalled_ids(folder):
-    data, ids = (folder / "journal.bin").read_bytes(), set()
-    while data:
-        length, _, _, id, _, rows = struct.unpack_from("<IQQQII", data)
-        ids, data = ids | set(range(id, id + rows) if id else ()), data[12 + length :]
+    layout, ids = "<8xQ4xI" if version(folder) == 1 else "<9xQ20xI", set()
+    for body in records((folder / "journal.bin").read_bytes()):
+        id, rows = struct.unpack_from(layout, body)
+        ids |= set(range(id, id + rows) if id else ())
     return ids
 
 
+def is_dropped(folder):
+    """Whether it holds state of `auto` or `swarm` that this release does not read."""
+    search = newest_document(folder)[0]["search"]
+    ours = json.loads(json.loads((folder / "run.json").read_text())["settings"]["algorithm"]) in ("auto", "swarm")
+    return ours and search.get("method", search.get("private"))["layout"] != checkpoint.LAYOUT
+
+
 def test_the_present_format_has_a_folder_for_each_phase():
-    assert {folder.name for folder in FOLDERS if folder.parent.name == f"format-{checkpoint.VERSION}"} == PHASES
+    assert {folder.name for folder in FOLDERS if version(folder) == checkpoint.VERSION} == PHASES
 
 
 @each_folder
@@ -57,8 +68,10 @@ def test_every_stored_key_comes_back_with_its_value(stored):
     document, arrays, _ = Encoder().encode(checkpoint.load(stored).state)
     again = leaves(json.loads(document), b"".join(array.tobytes() for array in arrays))
     document, arrays = newest_document(stored)
-    upgrade.checkpoint(document, int(stored.parent.name.removeprefix("format-")))
+    upgrade.checkpoint(document, version(stored))
     expected = leaves(document, arrays)
+    if document["search"]["method"]["layout"] != checkpoint.LAYOUT:
+        expected = {path: leaf for path, leaf in expected.items() if ".method." not in path or ".tabu" in path}
     assert {path: again.get(path) for path in expected} == expected
 
 
@@ -69,12 +82,14 @@ def test_journalled_answers_are_not_paid_for_again(stored, tmp_path):
     with mock.patch.object(Objective, "__call__", autospec=True, side_effect=Objective.__call__) as calls:
         funccount = resume(folder)["output"]["funccount"]
     paid = [call.args[1].id for call in calls.call_args_list if call.args[1].id]
-    assert paid == list(range(max(journalled_ids(stored)) + 1, funccount + 1))
+    known = checkpoint.load(stored).state.counts.funccount if is_dropped(stored) else max(journalled_ids(stored))
+    assert paid[0] > known and paid == list(range(paid[0], funccount + 1))
+    assert paid[0] <= max(journalled_ids(stored)) + 1
 
 
-@pytest.mark.parametrize("replayable", [True, False], ids=["as it is", "as if the replay took another path"])
+@pytest.mark.parametrize("replayable", [True, False], ids=["as it is", "with the state of auto in another layout"])
 @each_folder
-def test_a_stored_run_is_opened_and_resumed(stored, replayable, tmp_path, capfd):
+def test_a_stored_run_is_opened_and_resumed(stored, replayable, tmp_path, capfd, monkeypatch):
     folder = shutil.copytree(stored, tmp_path / stored.name)
     model = runpy.run_path(shutil.copy(stored.parent / "model.py", tmp_path))
     before = table(folder / "history.csv")
@@ -86,11 +101,13 @@ def test_a_stored_run_is_opened_and_resumed(stored, replayable, tmp_path, capfd)
     assert (seen["funccount"], seen["fval"]) == (int(before[-1]["funccount"]), float(before[-1]["best"]))
 
     if not replayable:
-        (folder / "journal.bin").unlink()
+        monkeypatch.setattr(checkpoint, "LAYOUT", checkpoint.LAYOUT + 1)
     budget = seen["funccount"] + 40
     result = resume(folder, f"max_evaluations={budget}", notices=(notices := Notices()))
-    assert not notices.text
+    assert "the unfinished generation is lost" in notices.text if is_dropped(stored) else not notices.text
     assert table(folder / "history.csv")[: len(before)] == before
+    earlier = table(stored / "evaluations.csv")[: seen["funccount"]]
+    assert all(old.items() <= new.items() for old, new in zip(earlier, table(folder / "evaluations.csv"), strict=False))
     assert seen["funccount"] < result["output"]["funccount"] <= budget
     assert [int(row["id"]) for row in table(folder / "evaluations.csv")] == [
         number + 1 for number in range(result["output"]["funccount"])

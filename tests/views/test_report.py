@@ -119,12 +119,14 @@ def test_failures_are_grouped_by_reason(tmp_path, undrawn):
     points = {"initial_population": [[0], [0.25], [-1], [1e-7]], "population_size": 4, "generations": 0}
     psocli.pso(fitness, **LINE, options={**SHORT, **points, "on_error": "skip", "out": tmp_path})
     assert len(table(tmp_path / "evaluations.csv")) == 4
-    found = [(one.count, one.reason, one.id, one.x) for one in read_failures(tmp_path, 1, 4)]
+    config = RunFolder(tmp_path).config()
+    failures = read_failures(tmp_path, config, RunFolder(tmp_path).checkpoint(config).state)
+    found = [(one.count, one.reason, one.id, [*one.x.values()]) for one in failures]
     assert found == [
         (2, 'ValueError: no mesh, "fine",failed, at 0.25', 2, ["0.25"]),
         (1, "The value was inf.", 3, ["-1.0"]),
     ]
-    (tmp_path / "evaluations.csv").unlink()
+    (tmp_path / "archive.bin").unlink()
     assert "Not listed here: 3." in text_of(tmp_path)
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from psocli.config.formats.csv_columns import variable_columns
 from psocli.config.formats.csv_numbers import Notation, is_numeral
 from psocli.config.formats.text import read_text
 from psocli.config.settings.problem import Problem
@@ -23,7 +24,7 @@ MAX_CELLS = 10 * MAX_NUMBERS  # with the columns that are not read
 _INDEX = {"", "#", "id", "index", "no", "no.", "nr", "nr.", "row", "particle", "unnamed:0"}
 _SUMMARY = {"total", "totals", "sum", "subtotal", "grandtotal", "mean", "average"}
 _SPOILT = re.compile(r"[-+.]?\d\S*|#\S+[!?A]|(?i:nan|n/?a)")  # meant as a number, so its row is no title
-_UNIT = re.compile(r"\s*(\([^(]*\)|\[[^\[]*\])$")
+UNIT = re.compile(r"\s*(\([^(]*\)|\[[^\[]*\])$")
 
 
 class Row(NamedTuple):
@@ -31,18 +32,23 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_table(path: Path, problem: Problem) -> tuple[list[list[Any]], list[int]]:
-    """The points in `path`, with a value for each variable in order, and the line of each."""
+def read_table(path: Path, problem: Problem) -> tuple[list[list[Any]], list[int], list[str]]:
+    """The points in `path`, with a value for each variable in order; the line of each; and the header."""
+    return read_sheet(path, problem).points()
+
+
+def read_sheet(path: Path, problem: Problem) -> "Sheet":
     text = re.sub("[\u200b\ufeff]", "", read_text(path).content)
     if sum(map(text.count, ",;\t|\n ")) > MAX_CELLS:
         raise ConfigError(f"{path} is above the limit of {MAX_CELLS:,} cells. Keep fewer rows.")
-    return _Sheet(path, text, problem).points()
+    return Sheet(path, text, problem)
 
 
-class _Sheet:
+class Sheet:
     def __init__(self, path: Path, text: str, problem: Problem) -> None:
         self.path, self.text, self.problem = path, text, problem
         self.names, self.size = problem.names, problem.size
+        self.prefixed = [re.sub("\r\n?", "\n", column) for column in variable_columns(self.names)]
         self.variables = list(problem.variables.values())
         self.words = {normal(str(item)) for variable in self.variables for item in variable.choices or ()}
         self.declared = re.match(r'"?sep=(.)"?[,; \t]*\n', text, re.IGNORECASE)  # Excel's way to name the delimiter
@@ -52,15 +58,26 @@ class _Sheet:
     def refuse(self, row: Row, message: str) -> ConfigError:
         return ConfigError(f"{self.path}:{row.line}: {message}")
 
-    def points(self) -> tuple[list[list[Any]], list[int]]:
+    def table(self, wanted: list[str] | None = None) -> tuple[str, Row | None, list[int], list[Row]]:
+        """The delimiter, the header, the variables' columns and the rows. With `wanted`, a header must name those."""
         delimiter = self.declared[1] if self.declared else max(DELIMITERS, key=self.fit)
         most = MAX_NUMBERS // self.size
         rows = list(itertools.islice(self.rows(delimiter), most + TOP_ROWS + 1))
+        if wanted and not any(self.columns(row.cells) is not None for row in rows[:TOP_ROWS]):
+            top = max(rows[:TOP_ROWS], key=lambda row: sum(map(bool, self.matches(row.cells))), default=Row(1, []))
+            missing = [name for name, places in zip(self.names, self.matches(top.cells), strict=True) if not places]
+            raise self.refuse(top, f"there is no column {listing(missing)}. Put the header {listing(wanted)} on top.")
         header, columns, body = self.layout(rows)
+        if wanted and header is None:
+            raise self.refuse(rows[0], f"has values above the header. Put the header {listing(wanted)} on top.")
         if len(body) > most:
             raise ConfigError(f"{self.path} is above the limit of {MAX_NUMBERS:,} numbers. Keep fewer rows.")
         if not body:
             raise ConfigError(f"{self.path} holds no points. Give one in each row, with a column for each variable.")
+        return delimiter, header, columns, body
+
+    def points(self) -> tuple[list[list[Any]], list[int], list[str]]:
+        delimiter, header, columns, body = self.table()
         width = len(header.cells) if header else max(columns) + 1
         for row in body:
             self.check_shape(row, columns, width)
@@ -72,7 +89,7 @@ class _Sheet:
                 f"{cell} is ambiguous: a decimal comma, or two columns. Use a point, or the header {self.names[0]}.",
             )
         points = [[self.value(row, i, row.cells[column], notation) for i, column in enumerate(columns)] for row in body]
-        return points, [row.line for row in body]
+        return points, [row.line for row in body], header.cells if header else []
 
     def rows(self, delimiter: str) -> Iterator[Row]:
         """Those that are neither empty nor comments. NumPy writes its header as a comment, so that one is kept."""
@@ -123,10 +140,10 @@ class _Sheet:
         for column, cell in enumerate(cells):
             exact.setdefault(cell.removeprefix("'"), []).append(column)
             if cell not in names:
-                loose.setdefault(fold(_UNIT.sub("", cell[:200])), []).append(column)
+                loose.setdefault(fold(UNIT.sub("", cell[:200])), []).append(column)
         return [
-            (None if f"x.{name}" in names else exact.get(f"x.{name}")) or exact.get(name) or loose.pop(fold(name), None)
-            for name in self.names
+            exact.get(column) or exact.get(name) or loose.pop(fold(name), None)
+            for name, column in zip(self.names, self.prefixed, strict=True)
         ]
 
     def mentions(self, cells: list[str]) -> bool:

@@ -55,6 +55,7 @@ class LiveTable(Progress):
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
         self._options, self._zero = config.options, time.monotonic() - state.seconds
+        self._sign = config.problem.sign
         self.notice(headline(config, state, folder))
         terminal = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
         console = Console(file=terminal)
@@ -95,7 +96,8 @@ class LiveTable(Progress):
         rows = list(self._rows)[-max(1, height - 6) :]
         seconds = time.monotonic() - self._zero
         if not rows:
-            return Text("" if last else f"{counted(self._paid(), 'evaluation')}  {duration(seconds)}\n", "dim")
+            words = counted(self._paid(), "evaluation"), duration(seconds), self._best_so_far(None, self._sign)
+            return Text("" if last else f"{'  '.join(words).rstrip()}\n", "dim")
         # The empty line leaves the cursor where a killed run's shell prompt does no harm.
         return Group(table(rows, width), self._footer(rows[-1], seconds, width, last), Text())
 
@@ -107,6 +109,7 @@ class LiveTable(Progress):
             duration(seconds),
             "" if last else time_left(self._first or row, row, self._options),
             f"+{counted(within, 'evaluation')}" if within else "",
+            self._best_so_far(row, self._sign),
         ]
         bar = min(30, width // 4)
         while words and bar + GAP + len("  ".join(filter(None, words))) > width:

@@ -9,12 +9,13 @@ from pathlib import Path
 
 from psocli.config.load import Config
 from psocli.config.settings.options import Options
+from psocli.store.latest import Latest
 from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
 from psocli.views.formatting import duration, figure, printable
 
 LINE_SECONDS = 1.0
-QUIET_LINES = 10  # after this many turns without a generation, the evaluations within it are shown
+QUIET_LINES = 1  # after this many turns without a generation, the evaluations within it are shown
 
 
 def share_done(row: HistoryRow, options: Options) -> float | None:
@@ -61,6 +62,7 @@ class Progress:
     """Shows notices only."""
 
     _paid: Callable[[], int] = staticmethod(lambda: 0)
+    _news: Latest | None = None
 
     def follow(self, paid: Callable[[], int]) -> None:
         """`paid` counts the finished evaluations, those of the generation under way included."""
@@ -72,6 +74,17 @@ class Progress:
 
     def generation(self, row: HistoryRow) -> None:
         pass
+
+    def under_way(self, latest: Latest) -> None:
+        """Within a slow generation."""
+        self._news = latest
+
+    def _best_so_far(self, row: HistoryRow | None, sign: float) -> str:
+        """If a slow generation has come further than `row`."""
+        news = self._news
+        if not (news and news.best) or (row and row.funccount >= news.funccount):
+            return ""
+        return f"best {figure(sign * news.best.f, 9)}{'' if news.best.feasible else ' (infeasible)'}"
 
     def notice(self, text: str) -> None:
         with suppress(OSError, ValueError):  # a closed pipe or terminal is no reason to lose the run
@@ -94,6 +107,7 @@ class PlainLog(Progress):
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
         self._options, self._told = config.options, state.counts.funccount
+        self._sign = config.problem.sign
         self.notice(headline(config, state, folder))
         try:
             with repeating(self._turn, LINE_SECONDS):
@@ -112,7 +126,7 @@ class PlainLog(Progress):
         self._quiet += 1
         if self._quiet > QUIET_LINES and (paid := self._paid()) > self._told:
             self._quiet, self._told = 0, paid
-            self.notice(f"evaluations {paid}")
+            self.notice(f"evaluations {paid}  {self._best_so_far(self._shown, self._sign)}".rstrip())
 
     def _write(self, *, last: bool = False) -> None:
         row = self._latest

@@ -1,14 +1,15 @@
-"""The failed evaluations of evaluations.csv, grouped by their reason."""
+"""The failed evaluations, grouped by their reason."""
 
-import csv
 import itertools
 import re
-from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from psocli.store.logs import EVALUATIONS, RESULT_COLUMNS, as_text
+import numpy as np
+
+from psocli.config.load import Config
+from psocli.store.salvage import stored_blocks
+from psocli.store.state import RunState
 
 MAX_READ = 100_000  # failures; later ones are only counted
 _NUMBER = re.compile(r"(?<!\w)-?\d[\d.]*(?:e[-+]?\d+)?")
@@ -20,34 +21,23 @@ class Failure:
 
     reason: str
     id: int
-    x: list[str]
+    x: dict[str, str]
     count: int = 0
 
 
-def read_failures(folder: Path, nvars: int, funccount: int) -> list[Failure]:
-    """Those among the first `funccount` evaluations, the commonest first."""
+def read_failures(folder: Path, config: Config, state: RunState) -> list[Failure]:
+    """The commonest first."""
+    failed = (
+        (schema, block, row)
+        for schema, block in stored_blocks(folder, config, state)
+        for row in np.flatnonzero(~np.isfinite(block.f) & (block.ids > 0)).tolist()
+    )
     groups: dict[str, Failure] = {}
-    for id, x, cells in itertools.islice(_failed_rows(folder, nvars), MAX_READ):
-        if id <= funccount:
-            reason = _plain(cells["reason"]) or f"The value was {cells['f']}."
-            kind = _NUMBER.sub("0", reason)
-            if kind not in groups:
-                groups[kind] = Failure(reason, id, [_plain(cell) for cell in x])
-            groups[kind].count += 1
+    for schema, block, row in itertools.islice(failed, MAX_READ):
+        reason = block.errors.get(row) or f"The value was {block.f[row]}."
+        if (kind := _NUMBER.sub("0", reason)) not in groups:
+            point = zip(schema.names, block.x[row].tolist(), strict=True)
+            x = {name: str(schema.cells(name, [value])[0]) for name, value in point}
+            groups[kind] = Failure(reason, int(block.ids[row]), x)
+        groups[kind].count += 1
     return sorted(groups.values(), key=lambda group: -group.count)
-
-
-def _failed_rows(folder: Path, nvars: int) -> Iterator[tuple[int, list[str], dict[str, str]]]:
-    with suppress(FileNotFoundError), (folder / EVALUATIONS).open(encoding="utf-8", errors="replace") as file:
-        for line in file:
-            if line.endswith("\n") and (",failed," in line or ",nonfinite," in line):  # far quicker than parsing all
-                with suppress(csv.Error, ValueError):
-                    id, *cells = next(csv.reader([line]))
-                    results = dict(zip(RESULT_COLUMNS, cells[nvars:], strict=True))
-                    if results["status"] != "ok":
-                        yield int(id), cells[:nvars], results
-
-
-def _plain(cell: str) -> str:
-    """Without the apostrophe that was put there for spreadsheets."""
-    return cell[1:] if cell and as_text(cell[1:]) == cell else cell

@@ -15,7 +15,7 @@ from psocli.views.formatting import counted, figure, label, listing
 from psocli.views.report.failures import read_failures
 from psocli.views.report.markup import Content, note, page, picture, table, tag
 from psocli.views.results.advice import advise
-from psocli.views.results.solution import Solution
+from psocli.views.results.solution import Constraint, Solution
 
 MAX_ROWS = 500  # of variables or constraints
 MAX_REASONS = 20
@@ -30,6 +30,7 @@ def report_page(folder: RunFolder) -> str:
     solution, name = Solution(config, state, folder.path), folder.path.resolve().name
     sections = {
         "Variables": _variables(solution),
+        "Outputs": _outputs(solution),
         "Constraints": _constraints(solution),
         "Convergence": _convergence(History.read(folder.path, config, state.generation), bool(solution.constraints)),
         "Swarm": _swarm(solution),
@@ -53,6 +54,8 @@ def _overview(solution: Solution, status: str, folder: Path) -> Iterator[Content
     yield tag("dl", *(cell for name, text in facts.items() for cell in (tag("dt", name), tag("dd", text))))
     if status == "failed":
         yield tag("pre", _quoted(folder / FAILURE), class_="failed scroll")
+    for warning in solution.warnings:
+        yield tag("aside", tag("p", tag("strong", "Warning: "), warning))
     for advice in advise(solution, status):
         yield tag("aside", tag("p", advice.text), tag("pre", advice.command) if advice.command else None)
 
@@ -81,14 +84,27 @@ def _variables(solution: Solution) -> Iterator[Content]:
         yield note(f"The first {MAX_ROWS} of {count}. pso status --json gives them all.")
 
 
+def _outputs(solution: Solution) -> Iterator[Content]:
+    if solution.outputs:
+        rows = [[label(name, 200), label(figure(value, 12), MAX_LINE)] for name, value in solution.outputs.items()]
+        yield table(["Name", "Value"], rows[:MAX_ROWS], "values")
+
+
 def _constraints(solution: Solution) -> Iterator[Content]:
     if not solution.constraints:
         return
-    rows = [[one.name, figure(one.value), one.standing] for one in solution.constraints]
+    rows = [[one.name, _value_and_limit(one), one.standing] for one in solution.constraints]
     yield table(["Name", "Value", "At the best point"], rows[:MAX_ROWS], "values")
     cut = f" These are the first {MAX_ROWS} of {len(rows)}." if len(rows) > MAX_ROWS else ""
     tolerance = solution.config.options.tol_con
-    yield note(f"An inequality must be at most 0 and an equality must be 0, within tol_con = {tolerance:g}.{cut}")
+    rules = ["An inequality must be at most 0 and an equality must be 0"] * any(
+        not one.limit for one in solution.constraints
+    ) + ["A limit on an output must hold relative to its size"] * any(one.limit for one in solution.constraints)
+    yield note(" ".join(f"{rule}, within tol_con = {tolerance:g}." for rule in rules) + cut)
+
+
+def _value_and_limit(one: Constraint) -> str:
+    return f"{figure(one.output, 8)} ({one.bound})" if one.limit else figure(one.value)
 
 
 def _convergence(history: History, constrained: bool) -> Iterator[Content]:
@@ -125,10 +141,10 @@ def _failures(solution: Solution, folder: Path) -> Iterator[Content]:
         yield note("No evaluation was skipped, and none gave NaN or infinity.")
         return
     yield tag("p", f"{counts.failures} of {counted(counts.funccount, 'evaluation')} failed or gave no number.")
-    groups = read_failures(folder, len(solution.names), counts.funccount)[:MAX_REASONS]
+    groups = read_failures(folder, solution.config, solution.state)[:MAX_REASONS]
     rows: list[list[Content]] = []
     for group in groups:
-        point = listing([f"{label(name)} = {label(x)}" for name, x in zip(solution.names, group.x, strict=True)], 12)
+        point = listing([f"{label(name)} = {label(x)}" for name, x in group.x.items()], 12)
         first = note(f"First in evaluation {group.id}, at {point}")
         rows.append([str(group.count), tag("div", label(group.reason, 500), first)])
     if rows:

@@ -3,7 +3,6 @@
 import math
 import shlex
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from psocli.config.load import PYTHON_OBJECT
@@ -12,7 +11,7 @@ from psocli.engine.core import ranking
 from psocli.runner.stopping import Stop
 from psocli.store.folder import CONFIG
 from psocli.store.history import row_at
-from psocli.views.formatting import counted, figure, label, printable
+from psocli.views.formatting import counted, figure, label, printable, shell_word
 from psocli.views.results.solution import Solution
 
 LAST_SHARE = 0.2  # of the evaluations: progress within it means that the search had not settled
@@ -44,16 +43,12 @@ def _from_python(solution: Solution) -> bool:
     return solution.folder is None or any(callable(one) or str(one).startswith(PYTHON_OBJECT) for one in functions)
 
 
-def _word(path: Path) -> str:
-    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
-
-
 def _command(solution: Solution, settings: dict[str, object], *, anew: bool = False) -> str:
     """The line that resumes the run with `settings`, or starts it `anew`."""
     if solution.folder is None or _from_python(solution):
         keywords = settings if anew or solution.folder is None else {**settings, "resume": True}
         return "# call again with " + ", ".join(f"{name}={value!r}" for name, value in keywords.items())
-    start = f"pso run {_word(solution.folder / CONFIG)}" if anew else f"pso resume {_word(solution.folder)}"
+    start = f"pso run {shell_word(solution.folder / CONFIG)}" if anew else f"pso resume {shell_word(solution.folder)}"
     return start + "".join(f" --set {shlex.quote(f'{name}={value}')}" for name, value in settings.items())
 
 
@@ -171,7 +166,12 @@ def _bound_settings(solution: Solution, wider: dict[int, float]) -> dict[str, ob
     problem = solution.config.problem
     if problem.variables:
         names = [solution.names[index] for index in wider]
-        if len(names) > MAX_LISTED or any({*".=\n\t"} & {*name} or printable(name.strip()) != name for name in names):
+        arrays = any(problem.variables[name].size for name in names)
+        if (
+            arrays
+            or len(names) > MAX_LISTED
+            or any({*".=\n\t"} & {*name} or printable(name.strip()) != name for name in names)
+        ):
             return {}
         return {
             f"problem.variables.{name}.{'max' if _up(solution, index) else 'min'}": bound
@@ -200,6 +200,6 @@ def _failures(solution: Solution) -> Iterator[Advice]:
     if solution.folder is None:
         yield Advice(text)
     elif solution.config.options.save_evaluations:
-        yield Advice(f"{text} The report gives reasons and points:", f"pso report {_word(solution.folder)}")
+        yield Advice(f"{text} The report gives reasons and points:", f"pso report {shell_word(solution.folder)}")
     else:
         yield Advice(f"{text} To see the points, keep them:", _command(solution, {"save_evaluations": True}, anew=True))

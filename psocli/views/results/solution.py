@@ -11,6 +11,8 @@ import numpy as np
 from psocli.backends.workdirs import best_folder
 from psocli.config.load import Config
 from psocli.engine.core.space import Space
+from psocli.evaluation.records import Details
+from psocli.objective.goal import Goal, Limit
 from psocli.runner.result import Result
 from psocli.store.state import RunState
 from psocli.views.formatting import counted, duration, figure, label, listing
@@ -18,12 +20,24 @@ from psocli.views.formatting import counted, duration, figure, label, listing
 ON_BOUND = 1e-6  # of the variable's range, or of the bound itself if that is smaller
 NEAR_ZERO = 1e-3  # of the range: the size that a bound at zero is taken to have
 ACTIVE = 1e-4  # of the constraint's typical size
+WORDS = {"min": "at least", "max": "at most", "equals": "must equal"}
 
 
 class Constraint(NamedTuple):
     name: str
     value: float  # at most 0 if it is met; exactly 0 for an equality
     standing: str  # violated, active, not active; or met, for an equality
+    limit: Limit | None = None  # if it is one on an output
+    output: float | None = None  # the value of that
+
+    @property
+    def bound(self) -> str:
+        if self.limit is None:
+            return ""
+        return f"{WORDS[self.limit.kind]} {figure(self.limit.value, 10)}"
+
+    def __str__(self) -> str:
+        return f"{self.name} = {figure(self.output, 8)} ({self.bound})" if self.limit else self.name
 
 
 @dataclass(frozen=True)
@@ -47,9 +61,16 @@ class Solution:
     @cached_property
     def values(self) -> list[Any]:
         """Of the variables; empty while there is no best point."""
-        if (best := self.state.counts.best) is None:
-            return []
-        return self.config.problem.cells(self.space.decode(best.position[None])[0])
+        x = self.state.counts.best_x(self.space)
+        return [] if x is None else self.config.problem.cells(x)
+
+    @property
+    def outputs(self) -> dict[str, Any]:
+        return self.state.counts.outputs
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.state.counts.warnings
 
     @property
     def fval(self) -> float | None:
@@ -98,15 +119,23 @@ class Solution:
         )
         if best is None:
             return []
+        goal, details = Goal(self.config.problem), self.state.counts.details or Details()
         margins = tolerance if typical is None or typical.shape != best.c.shape else ACTIVE * typical
         inequalities = np.select([~(best.c <= tolerance), best.c >= -margins], ["violated", "active"], "not active")
         equalities = np.where(np.abs(best.ceq) <= tolerance, "met", "violated")
-        names = _names("aineq", len(self.space.aineq), "c", len(best.c))
-        names += _names("aeq", len(self.space.aeq), "ceq", len(best.ceq))
-        every = map(
-            Constraint, names, [*best.c.tolist(), *best.ceq.tolist()], [*inequalities.tolist(), *equalities.tolist()]
-        )
-        order = {"active": 1.0, "met": 2.0, "not active": 3.0}
+        every: list[Constraint] = []
+        for matrix, kind, values, standings, given, limits in (
+            ("aineq", "c", best.c, inequalities, details.c_names, goal.inequalities),
+            ("aeq", "ceq", best.ceq, equalities, details.ceq_names, goal.equalities),
+        ):
+            others = max(0, len(values) - len(limits))
+            names = _names(matrix, len(getattr(self.space, matrix)), kind, given, others)
+            every += map(Constraint, names, values.tolist(), standings.tolist())
+            for limit, value, standing in zip(limits, values[others:].tolist(), standings[others:], strict=False):
+                output = self.fval if limit.output == "f" else self.outputs.get(limit.output)
+                standing = "not evaluated" if output is None and self.fval is None else str(standing)
+                every.append(Constraint(label(limit.output), value, standing, limit, output))
+        order = {"active": 1.0, "met": 2.0, "not active": 3.0, "not evaluated": 4.0}
         return sorted(every, key=lambda one: order.get(one.standing, -abs(one.value)))
 
     def headline(self) -> str:
@@ -114,7 +143,24 @@ class Solution:
         value = "none" if self.fval is None else figure(self.fval, 12)
         if best and not best.feasible:
             return f"{value} (infeasible: violation {figure(best.violation, 3)})"
-        return f"{value} (maximized)" if best and self.config.problem.direction == "maximize" else value
+        problem = self.config.problem
+        words = [*map(label, problem.minimize + problem.maximize), *["maximized"] * (problem.direction == "maximize")]
+        return f"{value} ({', '.join(words)})" if best and words else value
+
+    def _gain_in_words(self) -> str:
+        """Over the design that the variables' `start` gives."""
+        start, best = self.state.counts.start, self.state.counts.best
+        if start is None or best is None:
+            return ""
+        if not math.isfinite(start.f):
+            return "failed or gave no number" if math.isinf(start.violation) or start.violation <= 0 else "infeasible"
+        value = figure(self.config.problem.sign * start.f, 8)
+        if not start.feasible:
+            return f"{value}, but infeasible (violation {figure(start.violation, 3)})"
+        if (gain := start.f - best.f) <= 0:
+            return f"{value}; nothing better was found"
+        share = f" ({figure(100 * gain / abs(start.f), 3)}%)" if start.f else ""
+        return f"{value}; improved by {figure(gain, 6)}{share}"
 
     def facts(self) -> dict[str, str]:
         """The lines that the summary and the report share."""
@@ -123,10 +169,12 @@ class Solution:
         if counts.failures:
             failed = f"; {counts.failures} failed or gave no number"
         facts = {
+            "Start": self._gain_in_words(),
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),
             "Stopped": Result(self.config, state, None).document()["output"]["message"] if state.finished else "",
             "Evaluations": f"{counts.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
+            "Reused": f"{counted(counts.reused, 'evaluation')}, at no cost" if counts.reused else "",
             "Time": duration(state.seconds),
             "Seed": f"{options.seed} (algorithm {options.algorithm})",
         }
@@ -138,17 +186,22 @@ class Solution:
 
     def _constraints_in_words(self) -> str:
         def named(standing: str) -> list[Constraint]:
-            return [one for one in self.constraints if one.standing == standing]
+            return [one for one in self.constraints if one.standing == standing and not one.limit]
 
-        parts = {
-            "violated": [f"{one.name} by {figure(abs(one.value), 3)}" for one in named("violated")],
-            "active": [one.name for one in named("active")],
-            "equalities met": [one.name for one in named("met")],
-            "not active": [one.name for one in named("not active")],
-        }
-        return "; ".join(f"{standing}: {listing(names)}" for standing, names in parts.items() if names)
+        def shown(one: Constraint) -> str:
+            return f"{one.name} by {figure(abs(one.value), 3)}" if one.standing == "violated" else one.name
+
+        parts = {"violated": "violated", "active": "active", "equalities met": "met", "not active": "not active"}
+        found = {title: [shown(one) for one in named(standing)] for title, standing in parts.items()}
+        return "; ".join(f"{title}: {listing(names)}" for title, names in found.items() if names)
+
+    def limit_lines(self) -> list[str]:
+        """Each limit on an output, with its value."""
+        return [f"{one}: {one.standing}" for one in self.constraints if one.limit]
 
 
-def _names(matrix: str, rows: int, returned: str, total: int) -> list[str]:
-    """The linear rows come first."""
-    return [f"{matrix}[{index}]" if index < rows else f"{returned}[{index - rows}]" for index in range(total)]
+def _names(matrix: str, rows: int, returned: str, given: list[str], total: int) -> list[str]:
+    """The linear rows come first. `given` has a name or "" for each of the others, if it is not empty."""
+    names = [f"{matrix}[{index}]" for index in range(min(rows, total))]
+    given = given if len(given) == total - rows else [""] * (total - rows)
+    return names + [label(name) or f"{returned}[{index}]" for index, name in enumerate(given)]

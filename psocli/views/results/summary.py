@@ -18,12 +18,24 @@ MARGIN = len("Constraints: ")
 def summary(result: Result) -> str:
     solution = Solution(result.config, result.state, result.folder)
     lines = [f"Best value: {solution.headline()}", "", *_variables(solution), ""]
+    for title, section in (("Outputs:", output_lines(solution)), ("Limits:", solution.limit_lines())):
+        lines += [title, *(f"  {line}" for line in section), ""] if section else []
+    for warning in solution.warnings:
+        lines += [_wrapped(warning, "Warning: "), ""]
     lines += [_wrapped(text, f"{name}:".ljust(MARGIN)) for name, text in solution.facts().items()]
     places = {"Folder:": result.folder, "Best files:": solution.files}
     lines += [f"{name:{MARGIN}}{path}" for name, path in places.items() if path]
     for advice in advise(solution):
         lines += ["", _wrapped(advice.text), *([f"  {advice.command}"] if advice.command else [])]
     return printable("\n".join(lines)) + "\n"
+
+
+def output_lines(solution: Solution) -> list[str]:
+    shown = list(solution.outputs.items())[:MAX_VARIABLES]
+    width = max((len(label(name, 60)) for name, _ in shown), default=0)
+    lines = [f"{label(name, 60):{width}} = {label(figure(value, DIGITS), 60)}" for name, value in shown]
+    more = len(solution.outputs) - len(shown)
+    return [*lines, f"and {more} more"] if more else lines
 
 
 def _variables(solution: Solution) -> list[str]:

@@ -1,0 +1,108 @@
+"""Keeping the counts: evaluations, failures, the best point, and what the user is warned of."""
+
+import bisect
+from collections.abc import Callable
+from math import isfinite
+
+import numpy as np
+
+from psocli.arrays import Floats, Indices
+from psocli.engine.core.points import Point
+from psocli.engine.core.ranking import WORST, better
+from psocli.evaluation.batch import Batch, Shape
+from psocli.evaluation.records import Counts, Details, StoredShape
+from psocli.objective.jobs import Task
+from psocli.objective.values import Columns
+
+MAX_WARNINGS = 30
+FLAT_POINTS = 30
+
+
+def add_warning(counts: Counts, text: str) -> bool:
+    """Whether it is new. They are sorted, so that the order of arrival does not show."""
+    if new := text not in counts.warnings and len(counts.warnings) < MAX_WARNINGS:
+        bisect.insort(counts.warnings, text)
+    return new
+
+
+class Tally:
+    def __init__(self, counts: Counts, sign: float) -> None:
+        self.counts, self._sign = counts, sign
+        self.show: Callable[[str], None] = lambda text: None
+        self._sum, self._count = 0.0, 0
+
+    def warn(self, text: str) -> None:
+        """Shows `text` once in a run, and keeps it with the run."""
+        if add_warning(self.counts, text):
+            self.show(text)
+
+    def take_mean(self) -> float:
+        """The mean of the finite values counted since the last call."""
+        mean = self._sum / self._count if self._count else np.nan
+        self._sum, self._count = 0.0, 0
+        return mean
+
+    def count(self, batch: Batch, f: Floats, fresh: Indices) -> None:
+        counts = self.counts
+        if counts.alike < FLAT_POINTS:
+            self._watch_flatness(batch, f, fresh)
+        values = f if len(fresh) == len(f) else f[fresh]
+        if not isfinite(total := np.add.reduce(values)):
+            values = values[np.isfinite(values)]
+            total = values.sum()
+        self._sum, self._count = self._sum + self._sign * float(total), self._count + len(values)
+        counts.funccount += len(fresh)
+        counts.failures += len(fresh) - len(values)
+
+    def _watch_flatness(self, batch: Batch, f: Floats, fresh: Indices) -> None:
+        counts, own = self.counts, batch.values.split()[1]
+        for row in fresh[np.isfinite(f[fresh])].tolist():
+            values = np.concatenate([f[row : row + 1], own.c[row], own.ceq[row]])
+            if counts.first_values is None:
+                counts.first_values, counts.first_x = values, batch.x[row].copy()
+            elif np.array_equal(batch.x[row], counts.first_x):  # type: ignore[arg-type]
+                continue
+            differs = not np.array_equal(values, counts.first_values)
+            counts.alike += 1
+            if differs or counts.alike == FLAT_POINTS:
+                counts.alike, counts.first_values, counts.first_x = FLAT_POINTS, None, None
+                if not differs:
+                    self.warn(
+                        f"The first {FLAT_POINTS} points all gave the same value, {f[row]:.10g}. The variables may "
+                        "not reach the model: check their names, and that the result is computed from them."
+                    )
+                return
+
+    def beats_best(self, rank: complex) -> bool:
+        return better(rank, self.counts.best.rank if self.counts.best else WORST)
+
+    def offer(self, found: tuple[Point, Details] | None) -> None:
+        """A point that this run has not evaluated."""
+        if found and self.beats_best(found[0].rank):
+            (self.counts.best, self.counts.details), self.counts.best_id = found, 0
+
+    def known_shapes(self, step: int) -> dict[Task, Shape]:
+        """As that step found them."""
+        stored = {task: one for task, one in self.counts.shapes.items() if one.step != step}
+        return {task: _shape(stored[task]) for task in ("fitness", "both", "constraints") if task in stored}
+
+    def note_shape(self, task: Task, shape: Shape, step: int) -> bool:
+        """Returns whether the numbers that were counted for the task so far have turned out to be bare."""
+        counts, former = self.counts, self.counts.shapes.get(task)
+        nonlcon, c_names, ceq_names = shape.columns
+        new = StoredShape(shape.c, shape.ceq, [*nonlcon], [*c_names], [*ceq_names], step)
+        new.funccount, new.failures = counts.funccount, counts.failures
+        if former and (former.c, former.ceq) == shape[:2]:
+            new.step, new.funccount, new.failures = former.step, former.funccount, former.failures
+        counts.shapes[task] = new
+        if not former or (former.c, former.ceq) == shape[:2] or former.funccount == counts.funccount:
+            return False
+        counts.failures = former.failures + counts.funccount - former.funccount
+        counts.bare.append([former.funccount + 1, counts.funccount])
+        self._sum, self._count = 0.0, 0
+        return True
+
+
+def _shape(stored: StoredShape) -> Shape:
+    first, second = stored.nonlcon
+    return Shape(stored.c, stored.ceq, Columns((first, second), tuple(stored.c_names), tuple(stored.ceq_names)))

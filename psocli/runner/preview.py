@@ -1,0 +1,83 @@
+"""Showing the evaluations of a slow generation as they finish, long before they are counted."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from psocli.engine.core.ranking import WORST, better
+from psocli.errors import PsoError
+from psocli.evaluation.blocks import Block
+from psocli.evaluation.gateway import Gateway
+from psocli.evaluation.records import Details
+from psocli.store.latest import Latest
+from psocli.store.recorder import Recorder
+from psocli.store.state import RunState
+
+SECONDS = 1.0
+
+
+class Preview:
+    """A thread looks at intervals, since the run itself may be within one evaluation for hours."""
+
+    def __init__(
+        self,
+        gateway: Gateway,
+        state: RunState,
+        recorder: Recorder,
+        clock: Callable[[], float],
+        show: Callable[[Latest], None],
+    ) -> None:
+        self._gateway, self._state, self._recorder, self._clock, self._show = gateway, state, recorder, clock, show
+        self._generation = state.generation
+        self._shown = self._recorded = state.counts.funccount
+        gateway.dispatcher.after_slow = self.update  # compiled code may keep the thread from running
+
+    def recorded(self) -> None:
+        """A generation has ended."""
+        self._recorded = self._state.counts.funccount
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        ended = threading.Event()
+
+        def repeat() -> None:
+            while not ended.wait(SECONDS):
+                if self._generation == self._state.generation:
+                    self.update()
+                self._generation = self._state.generation
+
+        thread = threading.Thread(target=repeat, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
+
+    def update(self) -> None:
+        """A fault that shows here is left for the run to meet."""
+        with self._recorder.lock, suppress(OSError, PsoError), np.errstate(all="ignore"):
+            counts = self._state.counts
+            funccount, block = counts.funccount, self._gateway.under_way()
+            total = funccount + (len(block.f) if block else 0)
+            if total not in (self._shown, self._recorded) and funccount == counts.funccount:
+                latest = Latest(
+                    self._state.generation, total, self._clock(), counts.best, counts.details, [*counts.warnings]
+                )
+                if block:
+                    self._improve(latest, block)
+                self._recorder.preview(block, latest)
+                self._shown = total
+                self._show(latest)
+
+    def _improve(self, latest: Latest, block: Block) -> None:
+        dispatcher = self._gateway.dispatcher
+        scores = block.scores(dispatcher.problem.sign, dispatcher.options.tol_con)
+        scores.positions = self._gateway.space.encode(block.x)
+        row, values = int(scores.ranks.argmin()), block.values
+        if better(scores.ranks.item(row), latest.best.rank if latest.best else WORST):
+            outputs = values.outputs[row] if values.outputs else {}
+            latest.best = scores.point(row)
+            latest.details = Details(outputs, [*values.columns.c], [*values.columns.ceq], block.x[row].copy())
