@@ -84,12 +84,63 @@ def scaling():
         subprocess.run([sys.executable, "-c", SCALING.format(folder=str(ROOT / "benchmarks"), **names)], check=True)
 
 
+RELEASE = """
+import tempfile, time, numpy as np, psocli
+def seconds(fitness, **options):
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.process_time()
+        psocli.pso(fitness, 10, lb=-5, ub=5, options={"seed": 1, "out": folder, **options})
+        return time.process_time() - started
+seconds(lambda x: x @ x, max_evaluations=300)
+print(seconds(lambda x: ((x - 1) ** 2).sum(axis=1), algorithm="classic", generations=3000, vectorized=True))
+print(seconds(lambda x: float(((x - 1) ** 2).sum() + np.cos(7 * x).sum()), max_evaluations=50_000))
+"""
+
+
+def against(release, repeats=3):
+    """CPU time beside another release, which lies unpacked in that folder."""
+
+    def once(folder):
+        done = subprocess.run([sys.executable, "-c", RELEASE], cwd=folder, capture_output=True, check=True)
+        return list(map(float, done.stdout.split()))
+
+    theirs, mine = np.min([[once(release), once(ROOT)] for _ in range(repeats)], axis=0)
+    for name, old, new in zip(
+        ("3,000 generations of classic", "50,000 evaluations of auto"), theirs, mine, strict=True
+    ):
+        print(f"{name}: {new:.2f} s against {old:.2f} s, ratio {new / old:.2f}")
+
+
+LONG_RUN = """
+import resource, subprocess, sys, tempfile, time, pathlib, numpy as np, psocli
+from psocli.store import archive, checkpoint
+with tempfile.TemporaryDirectory() as folder:
+    fitness = lambda x: {"f": float(x @ x + np.cos(7 * x).sum()), "first": float(x[0]), "mesh": "fine"}
+    psocli.pso(fitness, 10, lb=-5, ub=5, options={"seed": 1, "out": folder, "max_evaluations": 200_000})
+    peak, path = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, pathlib.Path(folder)
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "psocli", "status", folder], capture_output=True, check=True)
+    status, started = time.perf_counter() - started, time.perf_counter()
+    rows = sum(len(block.f) for _, block in archive.read_blocks(path, checkpoint.load(path).state))
+    read = time.perf_counter() - started
+print(f"{rows:,} evaluations with outputs: peak {peak:.0f} MB, status {status:.2f} s, archive read in {read:.2f} s")
+"""
+
+
+def long_run():
+    subprocess.run([sys.executable, "-c", LONG_RUN], cwd=ROOT, check=True)
+
+
 # `scaling` comes first: a child inherits its parent's peak memory, which pyswarms' history raises tenfold.
-PARTS = {part.__name__: part for part in (scaling, per_generation, start_up)}
+PARTS = {part.__name__: part for part in (scaling, long_run, per_generation, start_up)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=PARTS, help=", ".join(PARTS))
-    for name in sorted(parser.parse_args().parts, key=list(PARTS).index):
+    parser.add_argument("--against", metavar="FOLDER", help="only compare with the release in FOLDER")
+    arguments = parser.parse_args()
+    if arguments.against:
+        against(arguments.against)
+    for name in sorted([] if arguments.against else arguments.parts, key=list(PARTS).index):
         PARTS[name]()
         print()

@@ -72,14 +72,15 @@ class Batch:
             self.ceq.fill(np.nan)
 
     def fill(self, part: Part, outcome: Outcome) -> None:
-        rows, values = index(part), outcome.values
+        values, single = outcome.values, len(part) == 1
+        rows = part[0] if single else index(part)  # a number is quicker still
         for warning in outcome.warnings:
             self._warn(warning)
         if outcome.error:
             self.errors.update(dict.fromkeys(part, outcome.error))
         else:
             self._place(part, values)
-            self.f[rows] = values.f
+            self.f[rows] = values.f[0] if single else values.f
             if values.outputs:
                 self.outputs.update(zip(part, values.outputs, strict=True))
         self.seconds[rows] = outcome.seconds / len(values.f)

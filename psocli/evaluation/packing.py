@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from psocli.objective.jobs import Outcome
-from psocli.objective.values import Columns, Values
+from psocli.objective.values import UNNAMED, Columns, Values
 
 # rows; columns of c, ceq and residuals; nonlcon's share of c and of ceq; bytes of the tail
 _HEAD = struct.Struct("<IIIIiiI")
@@ -56,6 +56,9 @@ def unpack(data: bytes, offset: int) -> tuple[Values, dict[str, Any], int]:
 
 def pack_outcome(outcome: Outcome) -> bytes:
     """Without its seconds. Of an error, the first line is kept."""
+    f, c, ceq, residuals, outputs, columns = outcome.values
+    if c is ceq is residuals and not (c.size or outputs or outcome.error or outcome.warnings) and columns == UNNAMED:
+        return _HEAD.pack(len(f), 0, 0, 0, 0, 0, 0) + f.tobytes()  # the same bytes, at half the cost
     tail: dict[str, Any] = {"error": outcome.error.partition("\n")[0] or "failed"} if outcome.error else {}
     if outcome.warnings:
         tail["warnings"] = outcome.warnings

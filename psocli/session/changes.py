@@ -18,12 +18,12 @@ from psocli.store.folder import Manifest
 from psocli.store.state import RunState
 
 FIXED = ("algorithm", "seed", "population_size", "free variables", "reuse")
-OBJECTIVE = ("fitness", "command", "templates", "result_file", "args")  # values are kept
+OBJECTIVE = ("fitness", "command", "templates", "result_file", "args", "env", "outputs")  # values are kept
 NAMED = ("minimize", "maximize", "constraints")
 GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon", *NAMED)
 STOPPING = (*LIMITS, *STALL_LIMITS)
 WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
-UNSET = dict.fromkeys(NAMED, "null") | {"reuse": "[]"}  # in format 1, which did not know them
+UNSET = dict.fromkeys((*NAMED, "env", "outputs"), "null") | {"reuse": "[]"}  # in format 1, which did not know them
 NONLCON_OBJECT = "The function given as nonlcon"
 
 

@@ -59,7 +59,7 @@ class _Judge:
         self._seen: set[int] = set()
 
     def source(self, every: Iterator[Found], name: str, warn: Callable[[str], None]) -> list[Block]:
-        blocks, complete, lacking, names = [], 0, 0, dict[str, None]()
+        blocks, complete, lacking, foreign, names = [], 0, 0, 0, dict[str, None]()
         for found in every:
             block, needed = found.block, set(self._goal.needed) - {"f"}
             rows = block.values.outputs or [{}] * len(block.f)
@@ -69,7 +69,8 @@ class _Judge:
             failed = ~np.isfinite(block.f) & np.array([not outputs for outputs in rows])
             complete, lacking = complete + int((has & ~failed).sum()), lacking + int((~has & ~failed).sum())
             names |= dict.fromkeys([*["f"] * bool(np.isfinite(block.values.f).any()), *max(rows, key=len)])
-            keep = (has | failed) & np.isfinite(block.x).all(axis=1)
+            placed = np.isfinite(block.x).all(axis=1)
+            keep, foreign = (has | failed) & placed, foreign + int((~placed).sum())
             for row in np.flatnonzero(keep).tolist():
                 key = xxh3_64_intdigest((block.x[row] + 0.0).tobytes())
                 keep[row] = key not in self._seen
@@ -81,6 +82,8 @@ class _Judge:
             raise ConfigError(f"has the results {listing(list(names))}, and this problem needs {wanted}.")
         if lacking:
             warn(f"{lacking} of the evaluations in {name} lack one of {wanted}, and were not reused.")
+        if foreign:
+            warn(f"{foreign} of the points in {name} have a word that is no choice, or infinity, and were not reused.")
         return blocks
 
     def _judged(self, found: Found) -> list[Block]:

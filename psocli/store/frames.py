@@ -11,6 +11,7 @@ from xxhash import xxh3_64_intdigest
 from psocli.store import files
 
 SEED = 2  # of the checksums; format 1 had none
+WAITING_BYTES = 1 << 14
 _FRAME = struct.Struct("<IQ")  # the length and the checksum of what follows
 
 
@@ -62,9 +63,12 @@ class Appender:
     def add(self, body: bytes, *, wait: bool = False) -> None:
         """A small record may `wait` for the next one, or for `flush`."""
         self.checksum = xxh3_64_intdigest(body, SEED)
-        self._buffer += _FRAME.pack(len(body), self.checksum) + body
-        if not wait or len(self._buffer) > 1 << 14:
-            self.flush()
+        data = self._buffer + _FRAME.pack(len(body), self.checksum) + body
+        if wait and len(data) < WAITING_BYTES:
+            self._buffer = data
+        else:
+            files.write_at(self._file, (data,), len(data), self.length)
+            self._buffer, self.length = b"", self.length + len(data)
 
     def flush(self) -> None:
         if data := self._buffer:

@@ -78,6 +78,7 @@ def test_words_go_by_value_and_a_known_space_is_exhausted(tmp_path):
     result = run(None, settings(new := Counted(cost), ["copper", "iron", "steel"]), reuse=str(tmp_path))
     assert sorted(new.points) == [("copper", n) for n in (1, 2, 3)]
     assert (result["x"], result["output"]["reused"], result["exitflag"]) == ({"m": "iron", "n": 1}, 6, 1)
+    assert result["output"]["warnings"][0].startswith("3 of the points")
 
 
 def test_another_source_needs_force(tmp_path):
