@@ -102,6 +102,8 @@ class Tables:
         for log in self._logs:
             if not log.in_place() or (thorough and not log.intact()):
                 self._rebuild(log, foreign=True)
+            elif thorough:
+                log.cut()  # rows that were previewed, and never counted
 
     def sync(self) -> None:
         for log in self._logs:
