@@ -75,7 +75,9 @@ def generation_record(row: HistoryRow) -> bytes:
 def _block(body: bytes) -> Block:
     _, reused, whole, repeat, size, linear_c, linear_ceq, limits_c, limits_ceq = _BLOCK.unpack_from(body)
     values, tail, offset = unpack(body, _BLOCK.size)
-    rows = len(values.f)
+    rows, (inequalities, equalities) = len(values.f), values.widths
+    if linear_c + limits_c > inequalities or linear_ceq + limits_ceq > equalities:
+        raise ValueError("its parts do not agree")
     ids = np.frombuffer(body, "<i8", rows, offset)
     numbers = np.frombuffer(body, "<f8", rows * (3 + size), offset + 8 * rows)
     seconds, f, violations = numbers[:rows], numbers[rows : 2 * rows], numbers[2 * rows : 3 * rows]

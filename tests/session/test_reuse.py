@@ -27,8 +27,10 @@ def test_the_best_row_under_todays_bounds_and_limits_is_the_answer(source, tmp_p
     rows = [
         {key: float(row[key]) for key in ("a", "b", "mass", "tip")} for row in table(tmp_path / "first/evaluations.csv")
     ]
-    best = min((row for row in rows if row["tip"] <= 0.5 and row["a"] >= 1.2), key=lambda row: row["mass"])
-    narrower = named(limit=0.5, variables={"b": AB["b"], "a": {"min": 1.2, "max": 4}})
+    stiff = sorted((row for row in rows if row["tip"] <= 0.5), key=lambda row: row["mass"])
+    least = stiff[0]["a"] + 0.01  # which rules out the lightest of them
+    best = next(row for row in stiff if row["a"] >= least)
+    narrower = named(limit=0.5, variables={"b": AB["b"], "a": {"min": least, "max": 4}})
     result = run(None, narrower, reuse=str(tmp_path / source), initial_population=[[4, 4]], max_evaluations=1, **FEW)
     assert result["x"] == {"a": best["a"], "b": best["b"]} and result["output"]["outputs"]["tip"] == best["tip"]
     assert (result["output"]["reused"], result["output"]["funccount"]) == (80, 1)
