@@ -102,8 +102,10 @@ def from_folder(folder: RunFolder, config: Config, *, force: bool, warn: Callabl
 
 def _folder_blocks(folder: RunFolder, former: Config, state: RunState) -> Iterator[tuple[Schema, Block]]:
     """The counted evaluations, those that wait in the journal, and the best point, which is kept in any case."""
-    yield from salvage.stored_blocks(folder.path, former, state)
-    problem, counts = former.problem, state.counts
+    problem, counts, has_best = former.problem, state.counts, False
+    for schema, block in salvage.stored_blocks(folder.path, former, state):
+        has_best |= counts.best_id in block.ids
+        yield schema, block
     schema, goal, space = Schema.of(problem), Goal(problem), Space(problem, former.options)
 
     def waiting() -> Iterator[Block]:
@@ -115,7 +117,7 @@ def _folder_blocks(folder: RunFolder, former: Config, state: RunState) -> Iterat
 
     if not state.finished:
         yield from ((schema, block) for block in merged(waiting()))
-    if counts.best and (x := counts.best_x(space)) is not None and math.isfinite(counts.best.f):
+    if not has_best and counts.best and (x := counts.best_x(space)) is not None and math.isfinite(counts.best.f):
         f = np.array([problem.sign * counts.best.f])
         c, ceq = space.linear_constraints(x[None])
         raw = f if problem.objectives == ["f"] else np.full(1, np.nan)
