@@ -14,24 +14,24 @@ class Referee:
 
     constrained = False
 
-    def __init__(self, function, optimum, lower, upper, budget):
-        self._function, self._optimum = function, optimum
+    def __init__(self, function, optimum, lower, upper, budget, targets=TARGETS):
+        self._function, self._optimum, self._targets = function, optimum, targets
         self.lower, self.upper, self.budget = np.array(lower, float), np.array(upper, float), budget
         self.count = 0
         self._next = 0  # the first target that is not met yet
-        self.reached = np.full(len(TARGETS), np.inf)  # the evaluation at which each target was met
+        self.reached = np.full(len(targets), np.inf)  # the evaluation at which each target was met
 
     def __call__(self, points):
         points = np.atleast_2d(points)
         allowed = points[: self.budget - self.count]
         values, errors = self._judge(allowed)
-        if self._next < len(TARGETS) and (errors <= TARGETS[self._next]).any():
+        if self._next < len(self._targets) and (errors <= self._targets[self._next]).any():
             errors[((allowed < self.lower) | (allowed > self.upper)).any(axis=1)] = np.inf
-            while self._next < len(TARGETS) and (met := errors <= TARGETS[self._next]).any():
+            while self._next < len(self._targets) and (met := errors <= self._targets[self._next]).any():
                 self.reached[self._next] = self.count + 1 + met.argmax()
                 self._next += 1
         self.count += len(allowed)
-        if self.count >= self.budget or self._next == len(TARGETS):
+        if self.count >= self.budget or self._next == len(self._targets):
             raise Over
         return values
 

@@ -102,6 +102,22 @@ def slsqp(referee, seed):
     solve(scaled(f, 1 / size), constraints=constraints, options={"ftol": 1e-10, "maxiter": 300})
 
 
+def model_based(method, referee, seed):
+    """SciPy's COBYQA or COBYLA, from a random start in the unit cube."""
+    from scipy import optimize
+
+    def scaled(function):
+        width = referee.upper - referee.lower
+        return lambda u: function(np.clip(referee.lower + u * width, referee.lower, referee.upper))
+
+    start = np.random.default_rng(seed).random(len(referee.lower))
+    f, c, _ = _parts(referee) if referee.constrained else (referee.one, None, None)
+    constraints = [optimize.NonlinearConstraint(scaled(c), -np.inf, 0)] if c else []
+    options = {"initial_tr_radius": 0.2} if method == "COBYQA" else {"rhobeg": 0.2, "tol": 1e-8}
+    bounds = [(0, 1)] * len(start)
+    optimize.minimize(scaled(f), start, method=method, bounds=bounds, constraints=constraints, options=options)
+
+
 def arrde(referee, seed):
     import minionpy
 
@@ -155,6 +171,7 @@ PEERS = {
     "minionpy ARRDE": arrde,
     "pycma BIPOP": bipop_cmaes,
 }
+FRUGAL_PEERS = {name: partial(model_based, name) for name in ("COBYQA", "COBYLA")}
 STRONGEST_PEERS = ("minionpy ARRDE", "pycma BIPOP", "SciPy SLSQP")
 CONSTRAINED_PEERS = ("pymoo PSO", "SciPy DE", "SciPy SLSQP")
 

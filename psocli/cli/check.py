@@ -30,6 +30,7 @@ def check(config: shared.ConfigFile, assignments: shared.Set = None, keep: Keep 
 
 def examine(config: Config, keep: Path | None = None) -> None:
     from psocli.session.checking import try_one_point
+    from psocli.session.reusing import gather
     from psocli.views.settings import check
 
     config.to_yaml()  # a run must be able to store it
@@ -44,6 +45,9 @@ def examine(config: Config, keep: Path | None = None) -> None:
 
     for warning in [*stability_warnings(config.options), *code.warnings]:
         tell(f"Warning: {warning}")
+    if config.options.reuse:
+        blocks = gather(config, code.objective, force=False, warn=lambda text: tell(f"Warning: {text}"))
+        streams.emit(check.block("Reused", [f"{sum(len(block.f) for block in blocks):,} known points"]))
     try:
         trial = try_one_point(config, code, tell, keep)
     except UserCodeError as error:

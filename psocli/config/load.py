@@ -19,6 +19,7 @@ from psocli.config.settings.options import Options
 from psocli.config.settings.problem import Problem
 from psocli.config.settings.variable import declared
 from psocli.config.source import Source
+from psocli.config.templates import with_rounding
 from psocli.config.validation.section import Kind, Section
 from psocli.config.validation.spelling import fold, fold_key
 from psocli.errors import ConfigError
@@ -70,7 +71,7 @@ def load(source: Source) -> Config:
     with source.locating("problem"):
         _refuse_misplaced(sections.get("problem"), Options, "It is an option: put it under `options:`.")
         problem = Problem.model_validate(sections.get("problem", {}))
-        problem = problem.model_copy(update={"config_dir": _folder(problem, source)})
+        problem = with_rounding(problem.model_copy(update={"config_dir": _folder(problem, source)}))
     with source.locating("options"):
         advice = "It belongs to the problem: put it under `problem:`, or use --set problem.{key}=..."
         _refuse_misplaced(sections.get("options"), Problem, advice)

@@ -20,7 +20,7 @@ from psocli.store.state import RunState
 FIXED = ("algorithm", "seed", "population_size", "free variables", "reuse")
 OBJECTIVE = ("fitness", "command", "templates", "result_file", "args", "env", "outputs")  # values are kept
 NAMED = ("minimize", "maximize", "constraints")
-GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon", *NAMED)
+GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon", "rounding", *NAMED)
 STOPPING = (*LIMITS, *STALL_LIMITS)
 WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
 UNSET = dict.fromkeys((*NAMED, "env", "outputs"), "null") | {"reuse": "[]"}  # in format 1, which did not know them

@@ -88,7 +88,7 @@ class ComparisonFolder:
 
     def source(self, entry: Entry) -> Source:
         """The stored settings. If the user's folder is gone from its place, it may have moved with us."""
-        source, key = Source.read(self.path / entry.folder / CONFIG), ("problem", "config_dir")
+        source, key = run_folder.stored_source(self.path / entry.folder), ("problem", "config_dir")
         places = (Path(str(source.get(key, "."))), self.path.resolve() / entry.config_dir)
         whole = [place for place in places if all((place / name).exists() for name in entry.sources or ["."])]
         if whole and whole[0] != places[0]:

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from psocli.config.load import Config, load
+from psocli.config.settings.problem import NO_ROUNDING
 from psocli.config.source import Source
 from psocli.engine.core.space import Space
 from psocli.errors import ConfigError, PsoError
@@ -57,7 +58,7 @@ class RunFolder:
     def source(self) -> Source:
         """The stored settings. Where the user's files were moved or copied along with us, those are meant."""
         manifest = self.manifest()
-        source = Source.read(self.path / CONFIG)
+        source = stored_source(self.path)
         key = ("problem", "config_dir")
         stored, beside = Path(str(source.get(key, "."))), self.path.resolve() / manifest.config_dir
 
@@ -129,6 +130,14 @@ class RunFolder:
         """Writes `text` as config.yaml, and then run.json, which makes this a run folder."""
         files.replace(self.path / CONFIG, text.encode())
         files.replace(self.path / MANIFEST, json.dumps(asdict(manifest), indent=2).encode(), b"\n")
+
+
+def stored_source(folder: Path) -> Source:
+    """A run of format 1 rounded nothing, whatever formats its templates have gained since."""
+    source, rounding = Source.read(folder / CONFIG), ("problem", "rounding")
+    if source.get(("problem", "command")) and source.get(rounding) is None:
+        source.put(rounding, [NO_ROUNDING], str(source.path))
+    return source
 
 
 def create_numbered(name: str, parent: Path = RUNS) -> Path:

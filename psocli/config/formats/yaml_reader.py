@@ -16,8 +16,9 @@ from psocli.errors import ConfigError, Key
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".nan": math.nan}
 
 _ARGS, _VARIABLES = ("problem", "args"), ("problem", "variables")
-_COMMAND = ("problem", "command")
-_VERBATIM = {_COMMAND, ("problem", "templates"), ("problem", "resultfile"), ("problem", "configdir")}
+_COMMAND, _ENV = ("problem", "command"), ("problem", "env")
+_NAMED = {_VARIABLES, _ENV, ("problem", "outputs"), ("problem", "constraints")}
+_VERBATIM = {_COMMAND, _ENV, ("problem", "templates"), ("problem", "resultfile"), ("problem", "configdir")}
 _TYPED = {("problem", "nvars"), *(("options", fold_key(name)) for name in Options.model_fields)}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,4000}")
 _SEPARATED = re.compile(
@@ -27,8 +28,8 @@ _PLAINLY = "Write a number with a decimal point and no separators"
 
 
 def child(key: Key, name: str | int) -> Key:
-    """The folded key of `name` under the folded `key`. Variables and arguments keep the user's own spelling."""
-    own = key[:2] == _ARGS or key == _VARIABLES
+    """The folded key of `name` under the folded `key`. The names that the user chose keep the user's own spelling."""
+    own = key[:2] == _ARGS or key in _NAMED
     return (*key, name if own or isinstance(name, int) else fold_key(name))
 
 

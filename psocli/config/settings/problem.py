@@ -89,12 +89,9 @@ class Problem(Section):
     )
 
     def model_copy(self, *, update: Mapping[str, Any]) -> Self:
-        """The templates can be read as soon as their folder is settled."""
-        from psocli.config.templates import with_rounding
-
-        problem: Any = super().model_copy(update=update)
-        vars(problem).pop("roundings", None)
-        return with_rounding(problem) if "config_dir" in update else problem  # type: ignore[return-value]
+        problem = super().model_copy(update=update)
+        vars(problem).pop("roundings", None)  # it is cached
+        return problem
 
     @classmethod
     def advise(cls, key: object) -> str:

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from psocli.arrays import Floats
 from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import Ranks
 
-LAYOUT = 1  # of `MethodState`. Raise it when a field changes its meaning: older ones are then dropped.
+LAYOUT = 2  # of `MethodState`. Raise it when a field changes its meaning: older ones are then dropped.
 
 
 @dataclass
@@ -45,6 +47,22 @@ class CmaState:
 
 
 @dataclass
+class TrustRegion:
+    """A search on models."""
+
+    centre: Point
+    radius: float  # in shares of the ranges
+    gains: Floats  # in the value, from each of the last few points
+    hope: float = math.inf  # the largest expected improvement
+    batches: int = 0
+    work: float = 0.0
+    settings: Floats | None = None  # of each model
+    shape: Floats | None = None  # the metric in which points are near
+    widths: Floats | None = None  # of the region along each variable, for a radius of 1
+    spreads: Floats | None = None  # of each result near the centre
+
+
+@dataclass
 class Round:
     """A new swarm, and the refiners that take over from it."""
 
@@ -60,6 +78,9 @@ class Round:
     stalled_moves: int = 0
     noise: float = 0.0
     distribution: CmaState | None = None
+    region: TrustRegion | None = None
+    first_row: int = 0  # of the archive, from which a search on models may start
+    polishes: bool = False  # it only takes the incumbent further
     jade_means: Floats | None = None  # of the crossover
 
 
@@ -75,6 +96,11 @@ class Schedule:
     agreed: int = 0  # ended at the best value
     agreed_after_descent: int = 0  # those of them that did not begin at it, as on a plateau
     rounds_without_gain: int = 0  # wide rounds since the best value was found
+    model_work: float = 0.0
+    unpolished: bool = False  # the best point comes from the models, and no gradient has been followed from it
+    scanned: bool = False  # the coordinate search has had its turn
+    tolerance: float = math.inf  # on agreement, where the box is too wide to give one
+    walls: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass

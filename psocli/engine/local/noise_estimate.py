@@ -1,4 +1,4 @@
-"""How finely the objective can be trusted. Finite differences take their step from this."""
+"""How finely the results can be trusted. Finite differences take their step from this."""
 
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ class NoiseEstimate(NamedTuple):
     noise: float  # the error of one value
     slope: float  # its typical change over the variables' ranges; 0 if it has no slope to follow
     at_minimum: bool = False  # it rises with the square of the step, as from a smooth minimum
+    step: float = 0.0  # the least share of a range over which the constraints, too, show their slopes
 
 
 def estimate_noise(context: Context, start: Point) -> NoiseEstimate:
@@ -26,7 +27,16 @@ def estimate_noise(context: Context, start: Point) -> NoiseEstimate:
     space = context.space
     direction = context.rng.choice([-1.0, 1.0], space.n_free) * space.scale * space.continuous
     direction = np.where(space.within(start.position + STEPS[-1] * direction), direction, -direction)
-    changes = context.score(space.clip(start.position + STEPS[:, None] * direction)).f - start.f
+    scores = context.score(space.clip(start.position + STEPS[:, None] * direction))
+    objective = _estimate(scores.f - start.f)
+    estimates = [objective]
+    if scores.c.shape[1] == len(start.c) and scores.ceq.shape[1] == len(start.ceq):
+        estimates += map(_estimate, np.hstack([scores.c - start.c, scores.ceq - start.ceq]).T)
+    steps = [np.sqrt(estimate.noise / estimate.slope) for estimate in estimates if estimate.slope]
+    return objective._replace(step=float(min(STEPS[-1], max(steps, default=0))))
+
+
+def _estimate(changes: Floats) -> NoiseEstimate:
     slopes = changes / STEPS
     agree = _agree(slopes)
     if not agree.any():

@@ -10,15 +10,16 @@ from psocli.engine.core.points import Scores
 MAX_BATCH = 2_000_000  # numbers
 
 
-def probe(context: Context, base: Floats, columns: Indices, values: Floats) -> Floats:
-    """The objective with `base[columns[i]]` set to `values[i]`; NaN where that is infeasible or has none."""
+def probe(context: Context, base: Floats, columns: Indices, values: Floats, *, feasible: bool = True) -> Floats:
+    """The objective with `base[columns[i]]` set to `values[i]`; NaN where it has none, or is not `feasible`."""
     found = np.empty(len(columns))
     rows = max(1, MAX_BATCH // len(base))
     for first in range(0, len(columns), rows):
         part = slice(first, first + rows)
         positions = np.tile(base, (len(columns[part]), 1))
         positions[np.arange(len(positions)), columns[part]] = values[part]
-        found[part] = feasible_values(context.score(positions))
+        scores = context.score(positions)
+        found[part] = feasible_values(scores) if feasible else scores.f
     return found
 
 

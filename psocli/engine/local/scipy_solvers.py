@@ -163,10 +163,9 @@ def descend(context: Context, start: Point, estimate: NoiseEstimate, rival: floa
 
     Says whether a minimum was found.
     """
-    step = min(0.01, np.sqrt(estimate.noise / estimate.slope)) if estimate.slope else 0.0
     best, converged, tolerance = start, False, LOOSE
     for restart in range(MAX_RESTARTS):
-        problem = ScaledProblem(context, start, feasible_only=False, step=step)
+        problem = ScaledProblem(context, start, feasible_only=False, step=estimate.step)
         solution = _minimize(problem, "slsqp", PHASE, {"ftol": tolerance, "maxiter": MAXITER})
         end = problem.point(solution.x)
         improved = better(problem.best.rank, best.rank)

@@ -1,22 +1,27 @@
 """The stages that improve one point."""
 
 import math
+from dataclasses import replace
 from functools import partial
+
+import numpy as np
 
 from psocli.engine.core import ranking
 from psocli.engine.core.points import Point
 from psocli.engine.evolution import cmaes
-from psocli.engine.local import basin_hopping, discrete_search, lbfgs, scipy_solvers
+from psocli.engine.local import basin_hopping, discrete_search, lbfgs, length_scales, scipy_solvers
 from psocli.engine.local import coordinate_search as lines
 from psocli.engine.local.noise_estimate import estimate_noise
 from psocli.engine.portfolio.round import RoundStep
 
 ENUMERATED_AT_ONCE = 256  # points
+MAX_ZOOMS = 8
+NOTABLE_GAIN = 1e-3  # of the value
 
 
 def coordinate_search(step: RoundStep) -> bool:
     """Line searches, if two evaluations suggest that the variables do not interact."""
-    swarm, best = step.swarm, step.best
+    swarm, best, step.schedule.scanned = step.swarm, step.best, True
     other = ranking.order(swarm.best_ranks)[len(swarm.best_ranks) // 2]
     position, f = swarm.personal_bests[other], float(ranking.objective(swarm.best_ranks)[other])
     if not best.constrained and f < math.inf and lines.separable(step.context, best, position, f):
@@ -30,12 +35,32 @@ def local_search(step: RoundStep) -> bool:
     _, converged = _follow_gradient(step, step.best, round.incumbent)
     # On a smooth constrained problem, a new start is worth more than CMA-ES.
     promising = step.phase != scipy_solvers.PHASE or (round.noise > 0 and not len(step.best.ceq))
-    if space.discrete:
+    if step.leading and step.phase in (lbfgs.PHASE, scipy_solvers.PHASE):
+        converged = _zoom(step) or converged
+    if not space.continuous.all():
         step.enter(discrete_search.PHASE)
         discrete_search.search(step.context, step.best, partial(_polished, step))
     if promising and step.leading and not converged and not round.is_global and space.n_free <= cmaes.MAX_VARIABLES:
         round.stages = ["local_cmaes", *round.stages]
     return True
+
+
+def _zoom(step: RoundStep) -> bool:
+    """Follows the gradient again on the variables' own scales, while that helps. Says whether it found a minimum."""
+    whole, helped, converged = step.context, False, False
+    for _ in range(MAX_ZOOMS):
+        start = step.best
+        if (space := length_scales.zoomed(whole, start)) is None:
+            break
+        step.context = replace(whole, space=space)
+        converged = _follow_gradient(step, start, None)[1]
+        step.context = whole
+        if ranking.gain(start.rank, step.best.rank) <= NOTABLE_GAIN * abs(start.f):
+            if helped:  # so the first values and the box say nothing about this value's scale
+                step.schedule.tolerance = NOTABLE_GAIN * abs(step.best.f)
+            break
+        helped = True
+    return converged
 
 
 def basin_hop(step: RoundStep) -> bool:
@@ -64,7 +89,8 @@ def _polished(step: RoundStep, start: Point, incumbent: Point) -> Point:
 
 def _follow_gradient(step: RoundStep, start: Point, incumbent: Point | None) -> tuple[Point, bool]:
     context, space = step.context, step.context.space
-    if not space.continuous.any() or not ranking.valid(start.rank):
+    unknown = np.isnan(start.c).any()  # a reused point may lack its single constraints
+    if not space.continuous.any() or not ranking.valid(start.rank) or unknown:
         return start, not space.continuous.any()
     # SLSQP steps outside the feasible region, which some boundary methods promise not to do.
     inside = not start.constrained or (context.options.feasible_only and space.constrained)

@@ -25,6 +25,13 @@ def populate(step: RoundStep) -> bool:
     return True
 
 
+def design(step: RoundStep) -> bool:
+    """A first population for the models. By default it is a Latin hypercube, which teaches them more."""
+    if (options := step.context.options).init == "uniform":
+        step.context.options = options.model_copy(update={"init": "latin_hypercube"})
+    return populate(step)
+
+
 def move_swarm(step: RoundStep) -> bool:
     before = step.round.best
     step.swarm = update.move(step.swarm, step.context)

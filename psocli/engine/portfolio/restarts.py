@@ -12,16 +12,21 @@ import numpy as np
 from psocli.config.settings.checks import MAX_SWARM_NUMBERS
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
+from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import better, gain
 from psocli.engine.core.state import MethodState, Round, Schedule, SearchState
 from psocli.engine.evolution import cmaes
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.portfolio.stages import run_stage
+from psocli.engine.portfolio.surrogate_stage import is_scarce, models_pay
+from psocli.engine.surrogate.trust_region import BATCH
 
 QUICK_SHARE = 0.25  # of the evaluations
 CONSTRAINED_QUICK_SHARE = 0.6  # there, many starts of SLSQP are the surest way
 WIDE_ROUNDS = ("global_cmaes", "global_cmaes", "differential_step")  # taken in turn
 CONSTRAINED_WIDE_ROUNDS = ("differential_step", "global_cmaes")
+OPENING_ROUNDS = 1  # on models, where evaluations are not scarce
+UNPOLISHED = 30  # evaluations for each variable; within such a budget a new start is worth more than further digits
 MAX_DOUBLINGS = 8
 MAX_LISTED = 100_000  # points of a discrete space that may be gone through one by one
 
@@ -34,16 +39,16 @@ def step(search: SearchState, context: Context) -> SearchState:
     schedule = search.method.schedule or Schedule()
     if (ended := schedule.round) and not ended.stages:
         schedule = _closed(schedule, ended, context)
-        verdict = None if context.options.has_budget else _verdict(schedule)
+        verdict = None if context.options.has_budget or schedule.unpolished else _verdict(schedule, context.budget.best)
         if _worth_listing(ended, context):
-            taken = RoundStep(replace(ended, stages=["enumerate_space"]), search.swarm, context)
+            taken = RoundStep(schedule, replace(ended, stages=["enumerate_space"]), search.swarm, context)
             run_stage(taken)
             return SearchState(search.swarm, taken.phase, "Every feasible point has been evaluated.", MethodState())
         if verdict:
             return SearchState(search.swarm, search.phase, verdict, MethodState(schedule=schedule))
-    taken = RoundStep(schedule.round or _plan(schedule, context), search.swarm, context)
+    taken = RoundStep(schedule, schedule.round or _plan(schedule, context), search.swarm, context)
     run_stage(taken)
-    return SearchState(taken.swarm, taken.phase, None, MethodState(schedule=replace(schedule, round=taken.round)))
+    return SearchState(taken.swarm, taken.phase, None, MethodState(schedule=taken.schedule))
 
 
 def _worth_listing(ended: Round, context: Context) -> bool:
@@ -67,13 +72,15 @@ def _plan(schedule: Schedule, context: Context) -> Round:
         count, cma_population = context.options.population_size or even, even if is_global else base
         return Round(is_global, ["populate", *stages], count, int(moves), cma_population, budget.funccount, budget.best)
 
+    if context.options.algorithm == "auto" and (on_models := _plan_for_models(schedule, context, base)):
+        return on_models
     if context.options.algorithm == "swarm" or budget.evaluations_left < 3 * (size + 1):  # too little for a gradient
         grown = min(3 * base * _doubled(schedule.wide_rounds), 2 * affordable)
         return planned(
             ["move_swarm"], max(grown, min(3 * base, budget.evaluations_left / 10)), 1000 + 300 * size, is_global=True
         )
     if not _wide_is_due(schedule, context, constrained):
-        refiners = ["local_search"] if schedule.rounds else ["coordinate_search", "local_search"]
+        refiners = ["local_search"] if schedule.scanned else ["coordinate_search", "local_search"]
         return planned(["move_swarm", *refiners], base, 1, is_global=False)
     on_surface = budget.best is not None and len(budget.best.ceq) > 0  # where CMA-ES only crawls
     cycle = (
@@ -98,6 +105,21 @@ def _plan(schedule: Schedule, context: Context) -> Round:
     )
 
 
+def _plan_for_models(schedule: Schedule, context: Context, base: int) -> Round | None:
+    """A search on models, or the polish of its best point; None once the models have given way."""
+    budget, size, archive = context.budget, context.space.n_free, context.archive
+    blank = Round(False, [], 0, 0, base, budget.funccount, budget.best)
+    pay = models_pay(context, schedule.model_work) and (is_scarce(context) or schedule.rounds < OPENING_ROUNDS)
+    if schedule.unpolished and budget.best and not (pay and is_scarce(context, UNPOLISHED)):
+        stages = ["local_search"] if schedule.scanned else ["coordinate_search", "local_search"]
+        return replace(blank, stages=stages, incumbent=None, best=budget.best, polishes=True)
+    if not pay:
+        return None
+    particles = context.options.population_size or max(BATCH, size + 3 - (0 if schedule.rounds else archive.reused))
+    first_row = len(archive) if schedule.rounds else 0
+    return replace(blank, stages=["design", "surrogate_search"], particles=particles, first_row=first_row)
+
+
 def _doubled(times: int) -> int:
     return 1 << min(times, MAX_DOUBLINGS)
 
@@ -114,6 +136,8 @@ def _wide_is_due(schedule: Schedule, context: Context, constrained: bool) -> boo
 
 def _closed(schedule: Schedule, ended: Round, context: Context) -> Schedule:
     cost = max(1, context.budget.funccount - ended.first_evaluation)
+    if ended.polishes:
+        return replace(schedule, round=None, unpolished=False, quick_cost=schedule.quick_cost + cost)
     closed = replace(schedule, round=None, rounds=schedule.rounds + 1)
     if ended.is_global:
         closed.wide_rounds += 1
@@ -122,7 +146,9 @@ def _closed(schedule: Schedule, ended: Round, context: Context) -> Schedule:
     else:
         closed.quick_cost += cost
     best, incumbent = ended.best, ended.incumbent
-    if best and _agrees(ended, context):
+    if ended.region and (incumbent is None or not schedule.rounds or (best and better(best.rank, incumbent.rank))):
+        closed.unpolished = True
+    if best and _agrees(ended, schedule.tolerance, context):
         closed.agreed += 1
         closed.agreed_after_descent += best.f < ended.initial_best_f
     elif best and (incumbent is None or better(best.rank, incumbent.rank)):
@@ -134,7 +160,7 @@ def _closed(schedule: Schedule, ended: Round, context: Context) -> Schedule:
     return closed
 
 
-def _agrees(ended: Round, context: Context) -> bool:
+def _agrees(ended: Round, tolerance: float, context: Context) -> bool:
     """Whether a round ended where the best earlier one did. No scale or offset of the objective changes this."""
     one, other = ended.best, ended.incumbent
     if one is None or other is None:
@@ -142,13 +168,15 @@ def _agrees(ended: Round, context: Context) -> bool:
     difference = abs(gain(one.rank, other.rank))
     if not one.feasible or not other.feasible:
         return difference <= 1e-6 * ranking.infeasibility(one.rank)
+    if difference > tolerance:
+        return False
     drop = ended.initial_best_f - one.f if ended.initial_best_f < math.inf else 0
     if (np.abs(one.position - other.position) <= 1e-3 * context.space.scale).all():
         return difference <= max(1e-4 * drop, 3 * ended.noise) or one.constrained
     return difference <= max(1e-10 * drop, 3 * ended.noise, 1e-14 * abs(one.f))
 
 
-def _verdict(schedule: Schedule) -> str | None:
+def _verdict(schedule: Schedule, best: Point | None) -> str | None:
     """An easy problem shows in that most rounds find the same. Otherwise wide rounds must stop improving."""
     easy = schedule.agreed_after_descent >= max(AGREEING, 0.7 * schedule.rounds) and schedule.wide_rounds > 0
     if not easy and schedule.rounds_without_gain < FRUITLESS and schedule.wide_rounds < MAX_WIDE:
@@ -158,4 +186,8 @@ def _verdict(schedule: Schedule) -> str | None:
         if easy or schedule.rounds_without_gain
         else "The rounds were still improving"
     )
+    if not (best and best.feasible):
+        return f"{reason}: none of {schedule.rounds} rounds found a feasible point."
+    if schedule.agreed > 1 and not schedule.agreed_after_descent:
+        return f"{reason}: in {schedule.rounds} rounds, no move improved on the best of the random points."
     return f"{reason}: {schedule.agreed} of {schedule.rounds} rounds agreed on the best value."

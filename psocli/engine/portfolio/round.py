@@ -2,35 +2,51 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from psocli.arrays import Floats
-from psocli.engine.core import ranking
+from psocli.engine.core import ranking, walls
 from psocli.engine.core.context import Context, Evaluator
 from psocli.engine.core.points import Point, Scores
-from psocli.engine.core.state import Round, Swarm
+from psocli.engine.core.state import Round, Schedule, Swarm
+
+WALL_ROWS = 500  # of the archive, in which walls are looked for
 
 
 class _BestKeeper:
-    """Stands in for the gateway, to keep the round's best point."""
+    """Stands in for the gateway, to keep the round's best point. It also turns walls into failures."""
 
-    def __init__(self, evaluate: Evaluator, round: Round) -> None:
-        self._evaluate, self._round = evaluate, round
+    def __init__(self, evaluate: Evaluator, round: Round, heights: Floats) -> None:
+        self._evaluate, self._round, self._walls = evaluate, round, heights
         self.constraints = evaluate.constraints
 
     def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
-        scores, best = self._evaluate(positions, feasible_only), self._round.best
+        scores, best = walls.masked(self._evaluate(positions, feasible_only), self._walls), self._round.best
         if len(positions) and ranking.better(ranking.best(scores.ranks), best.rank if best else ranking.WORST):
             self._round.best = scores.best()
         return scores
 
 
 class RoundStep:
-    """A stage may change `round`, which is a copy, and replace `swarm`."""
+    """A stage may change `round` and `schedule`, which are copies, and replace `swarm`."""
 
-    def __init__(self, round: Round, swarm: Swarm | None, context: Context) -> None:
+    def __init__(self, schedule: Schedule, round: Round, swarm: Swarm | None, context: Context) -> None:
         self.round, self._swarm = replace(round), swarm
+        self.schedule = replace(schedule, round=self.round)
+        if 0 < len(context.archive) < WALL_ROWS:
+            self.schedule.walls = walls.find(context.archive.scores())
         self.phase = "swarm"
         self._end_generation = context.end_generation
-        self.context = replace(context, evaluate=_BestKeeper(context.evaluate, self.round), end_generation=self._end)
+        self.context = replace(
+            context, evaluate=_BestKeeper(context.evaluate, self.round, self.schedule.walls), end_generation=self._end
+        )
+
+    def known(self) -> Scores:
+        return walls.masked(self.context.archive.scores(), self.schedule.walls)
+
+    def is_sound(self, point: Point) -> bool:
+        """Whether it is not on a wall, which may have been found since."""
+        return not np.isin([point.f, *point.c], self.schedule.walls).any()
 
     def enter(self, phase: str) -> None:
         """What was evaluated so far goes to the old phase, and the rest to the new."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from psocli.engine.evolution import differential
 from psocli.engine.local import basin_hopping, coordinate_search, discrete_search
-from psocli.engine.portfolio import local_stages, population_stages
+from psocli.engine.portfolio import local_stages, population_stages, surrogate_stage
 from psocli.engine.portfolio.round import RoundStep
 
 
@@ -17,8 +17,10 @@ class Stage(NamedTuple):
 
 STAGES = {
     "populate": Stage(population_stages.populate, needs_start=False),
+    "design": Stage(population_stages.design, needs_start=False),
     "move_swarm": Stage(population_stages.move_swarm, needs_start=False),
     "differential_step": Stage(population_stages.differential_step, differential.PHASE, needs_start=False),
+    "surrogate_search": Stage(surrogate_stage.surrogate_search, needs_start=False),
     "global_cmaes": Stage(population_stages.global_cmaes),
     "local_cmaes": Stage(population_stages.local_cmaes),
     "coordinate_search": Stage(local_stages.coordinate_search, coordinate_search.PHASE),

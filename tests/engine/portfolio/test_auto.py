@@ -63,7 +63,7 @@ def test_a_linear_objective_ends_exactly_in_its_corner():
 def test_separable_valleys_are_searched_along_the_variables(tmp_path):
     _, fval, *_ = solve(lambda x: rastrigin(x - OPTIMUM), 700, out=tmp_path)
     assert fval < 1e-8
-    assert phases(tmp_path)[:2] == ["swarm", "coordinates"]
+    assert phases(tmp_path)[:3] == ["swarm", "surrogate", "coordinates"]
 
 
 def test_rotated_valleys_fall_to_the_wide_rounds(tmp_path):
@@ -116,7 +116,7 @@ def test_only_a_crease_is_searched_again_after_the_lines(power, smooth, tmp_path
     _, fval, *_ = solve(lambda x: (np.abs(x - OPTIMUM) ** power).sum(axis=1) + 1e-9, None, out=tmp_path)
     with (tmp_path / "history.csv").open() as file:
         order = [phase for phase, _ in groupby(row["phase"] for row in csv.DictReader(file))]
-    assert order[:4] == ["swarm", "coordinates", "bfgs", "swarm" if smooth else "cmaes"]
+    assert order[:5] == ["swarm", "surrogate", "coordinates", "bfgs", "swarm" if smooth else "cmaes"]
     assert fval < 1e-7
 
 

@@ -1,0 +1,37 @@
+"""A huge value that stands for "failed", such as 1e10. The search takes it for a failure, not for a steep slope."""
+
+import numpy as np
+
+from psocli.arrays import Floats
+from psocli.engine.core import ranking
+from psocli.engine.core.points import Scores
+
+REPEATED_GAP, LONE_GAP = 100, 1e6  # above all other values, in their range
+MIN_OTHERS = 2  # different values
+
+
+def find(known: Scores) -> Floats:
+    """The values that are walls, in the objective or in a constraint."""
+    values, walls = np.column_stack([known.f, known.c, np.abs(known.ceq)]), []
+    for column in values[np.isfinite(values).all(axis=1)].T if len(values) else ():
+        for _ in range(2):  # one kind of failure may have 1e10, and another 1e20
+            rest = column[column < (top := column.max(initial=0))]
+            if len(rest) < MIN_OTHERS or not (spread := np.ptp(rest)) or top <= 0:
+                break
+            if top - rest.max() > (REPEATED_GAP if len(column) - len(rest) > 1 else LONE_GAP) * spread:
+                walls.append(top)
+            elif len(column) - len(rest) < 2:
+                break
+            column = rest
+    return np.unique(walls)
+
+
+def masked(scores: Scores, walls: Floats) -> Scores:
+    """With each point that is on a wall as one that gave no number."""
+    if (
+        not len(walls)
+        or not (hit := np.isin(np.column_stack([scores.f, scores.c, np.abs(scores.ceq)]), walls).any(axis=1)).any()
+    ):
+        return scores
+    f, ranks = np.where(hit, np.nan, scores.f), np.where(hit, ranking.WORST, scores.ranks)
+    return Scores(scores.positions, f, scores.c, scores.ceq, scores.violations, ranks)

@@ -1,0 +1,66 @@
+"""The stage that searches on models, and how much of that a run can afford."""
+
+import numpy as np
+
+from psocli.engine.constraints import boundary
+from psocli.engine.core import ranking
+from psocli.engine.core.context import Context
+from psocli.engine.core.points import Point, Scores
+from psocli.engine.portfolio.round import RoundStep
+from psocli.engine.surrogate import trust_region
+from psocli.engine.surrogate.embedding import Embedding
+
+SCARCE = 160  # evaluations for each variable; up to this budget the function is taken to be the slow part
+OPENING_WORK = 900  # that the models may do with a larger budget, or none: see `LocalModels.work`
+
+
+def is_scarce(context: Context, per_variable: float = SCARCE) -> bool:
+    return context.budget.funccount + context.budget.evaluations_left <= per_variable * context.space.n_free
+
+
+def models_pay(context: Context, work: float) -> bool:
+    """`work` is what they have cost so far. No clock is read, so a run is the same on any machine."""
+    space = context.space
+    small = 0 < space.n_free <= trust_region.MAX_FEATURES and Embedding(space).size <= trust_region.MAX_FEATURES
+    return small and not context.archive.full and (work < OPENING_WORK or is_scarce(context))
+
+
+def surrogate_search(step: RoundStep) -> bool:
+    context, round, known = step.context, step.round, step.known()
+    if not models_pay(context, step.schedule.model_work):
+        return True
+    step.enter(trust_region.PHASE)
+    region = round.region
+    if region is None or not step.is_sound(region.centre):
+        if (centre := _first_centre(step, known)) is None:
+            context.score(boundary.draw(context, 2 * trust_region.BATCH))
+            return (
+                context.archive.full
+                or context.space.cardinality < np.inf
+                or context.budget.funccount - round.first_evaluation > 50 * context.space.n_free
+            )
+        region = trust_region.init(centre)
+    explorers = boundary.draw(context, _explorers(step, known))
+    positions, asked = trust_region.ask(region, known, explorers, trust_region.BATCH - len(explorers), context)
+    step.schedule.model_work += asked.work - region.work
+    if not len(positions):
+        return True
+    round.region = trust_region.tell(asked, context.score(np.vstack([positions, explorers])), context.space)
+    first = known.f[np.isfinite(known.f)][: context.space.n_free + 3]
+    return trust_region.should_stop(round.region, float(np.median(first)), round.incumbent)
+
+
+def _first_centre(step: RoundStep, known: Scores) -> Point | None:
+    """The best of the round's points, and in the first round of the reused ones. None if nothing can be learned yet."""
+    values = trust_region.results(known)
+    whole = np.isfinite(values).all(axis=1)
+    own = np.arange(len(values)) >= step.round.first_row
+    usable = known.take(whole & own & step.context.space.within(known.positions).all(axis=1))
+    varied = whole.sum() > 1 and np.ptp(values[whole], axis=0).any()
+    return usable.best() if len(usable.f) and varied and ranking.valid(usable.ranks).any() else None
+
+
+def _explorers(step: RoundStep, known: Scores) -> int:
+    """Random points that take part in the first batches, so that the trend is learned from the whole box."""
+    early = len(known.f) < 2 * step.context.space.n_free + 4
+    return trust_region.BATCH - 1 if early and not (known.c.size or known.ceq.size) else 0
