@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 import shutil
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -42,7 +43,7 @@ def undrawn(monkeypatch):
 
 
 def text_of(folder):
-    return Page(report_page(RunFolder(folder))).text
+    return Page(re.sub("<nav>.*</nav>", "", report_page(RunFolder(folder)))).text
 
 
 def test_the_command_needs_no_code_and_keeps_text_as_text(tmp_path):
@@ -66,10 +67,11 @@ def test_the_command_needs_no_code_and_keeps_text_as_text(tmp_path):
     for expected in ("<i>finishedinfeasible", f"ValueError: {MARKUP}\\x1b[31m", "<b>&amp;, $^$", "on_error: skip"):
         assert expected in page.text
     prefix = "data:image/svg+xml;base64,"
-    assert [link.startswith(prefix) for link in page.links] == [True] * 4
+    page.links = [link for link in page.links if not link.startswith("#")]
+    assert [link.startswith(prefix) for link in page.links] == [True] * 8
     pictures = [ElementTree.fromstring(base64.b64decode(link.removeprefix(prefix))) for link in page.links]
     words = {text for picture in pictures for text in picture.itertext()}
-    assert {MARKUP, "$^$", "best, infeasible", "mean", "swarm", "Violation"} <= words
+    assert {MARKUP, "$^$", "best, infeasible", "infeasible", "failed", "swarm", "Violation"} <= words
 
 
 def test_a_run_is_reported_when_its_files_are_gone(tmp_path, undrawn):
@@ -124,7 +126,7 @@ def test_failures_are_grouped_by_reason(tmp_path, undrawn):
     found = [(one.count, one.reason, one.id, [*one.x.values()]) for one in failures]
     assert found == [
         (2, 'ValueError: no mesh, "fine",failed, at 0.25', 2, ["0.25"]),
-        (1, "The value was inf.", 3, ["-1.0"]),
+        (1, "The value was inf.", 3, ["-1"]),
     ]
     (tmp_path / "archive.bin").unlink()
     assert "Not listed here: 3." in text_of(tmp_path)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 Drawing = Callable[[Figure], None]  # gets a figure of some width, and sets its height
 
 BLUE, ORANGE, RED, GREY, PALE, INK = "#1f63b5", "#e08a00", "#c4302b", "#98a2ae", "#c5ccd5", "#22272e"
+GRID = "#e8ebef"
 WIDE, NARROW = 8.6, 3.8  # inches
 
 _STYLE: dict[str, Any] = {
@@ -26,7 +27,7 @@ _STYLE: dict[str, Any] = {
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "axes.unicode_minus": False,
-    "grid.color": "#e8ebef",
+    "grid.color": GRID,
     "xtick.color": GREY,
     "ytick.color": GREY,
     "xtick.labelcolor": INK,
@@ -53,9 +54,13 @@ def is_narrow(figure: Figure) -> bool:
 
 
 def add_legend(figure: Figure) -> None:
-    if any(axes.get_legend_handles_labels()[0] for axes in figure.axes):
-        for line in figure.legend(loc="outside upper right", ncols=2 if is_narrow(figure) else 5).get_lines():
+    """Each label once, however many panels have it."""
+    found = {name: mark for axes in figure.axes for mark, name in zip(*axes.get_legend_handles_labels(), strict=True)}
+    if found:
+        legend = figure.legend(found.values(), found, loc="outside upper right", ncols=2 if is_narrow(figure) else 6)
+        for line in legend.get_lines():
             line.set_alpha(1)
+            line.set_markersize(max(line.get_markersize(), 4))
 
 
 def say(figure: Figure, text: str) -> None:

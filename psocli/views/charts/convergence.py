@@ -1,4 +1,4 @@
-"""The run over time: best and mean, the way still to go, and the violation, each above a strip of the phases."""
+"""The run over time: the values, the gap to the best one, and the violation, above a strip of the phases."""
 
 from collections.abc import Callable
 
@@ -7,10 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from psocli.arrays import Floats
+from psocli.arrays import Floats, Indices
 from psocli.views.charts import canvas, scales
+from psocli.views.charts.cloud import Cloud
 from psocli.views.charts.series import COLUMNS, History
-from psocli.views.formatting import label
+from psocli.views.charts.variables import EDGE
+from psocli.views.formatting import duration, label
 
 Panel = Callable[[Axes, History], None]
 
@@ -23,7 +25,7 @@ def draw(figure: Figure, history: History, *panels: Panel) -> None:
         canvas.say(figure, "No generation has ended yet.")
         return
     lanes = history.phase_spans()
-    heights = [2.8 if panel is values else 1.6 for panel in panels] + [LANE_INCHES * len(lanes)]
+    heights = [2.8, *[1.6] * (len(panels) - 1), LANE_INCHES * len(lanes)]
     figure.set_figheight(sum(heights) + 0.9)
     *upper, strip = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     for panel, axes in zip(panels, upper, strict=True):
@@ -39,23 +41,48 @@ def draw(figure: Figure, history: History, *panels: Panel) -> None:
     strip.set(xlabel=history.unit, xlim=(start - margin, end + margin), ylim=(len(lanes) - 0.4, -0.6))
     strip.xaxis.set_major_locator(MaxNLocator(4 if canvas.is_narrow(figure) else 8, steps=[1, 2, 5, 10], integer=True))
     strip.xaxis.set_major_formatter(EngFormatter(sep="") if end >= 1e5 else "{x:.0f}")
+    _running_time(upper[0], history, strip.get_xticks())
     canvas.add_legend(figure)
+
+
+def _running_time(axes: Axes, history: History, ticks: Floats) -> None:
+    """Along the top, at the same places as the ticks below."""
+    ticks = ticks[(ticks >= history.x[0]) & (ticks <= history.x[-1])]
+    if len(ticks) and np.isfinite(history.seconds).all():
+        top = axes.secondary_xaxis("top")
+        top.set_ticks(ticks, map(duration, np.interp(ticks, history.x, history.seconds)), fontsize=8)
+        top.spines["top"].set_visible(False)
+
+
+def every_value(cloud: Cloud, ids: Indices) -> Panel:
+    """Like `values`, with the evaluations themselves in place of their means."""
+
+    def panel(axes: Axes, history: History) -> None:
+        if scale := _scale(axes, np.concatenate([history.best, cloud.values]), f"Value ({history.goal})"):
+            axes.set_ylim(-0.05, 1 + 1.5 * EDGE)
+            cloud.dots(axes, history.x_of(ids), scale, history.extent, COLUMNS)
+            _best(axes, history, scale.place(history.best), canvas.ORANGE)
+
+    return panel
 
 
 def values(axes: Axes, history: History) -> None:
     scale = _scale(axes, np.concatenate([history.best, history.mean]), f"Value ({history.goal})")
     if scale is None:
         return
-    best = scale.place(history.best)
     grey = canvas.PALE if len(history.x) > COLUMNS else canvas.GREY  # so many means merge into a band
     _line(axes, history, scale.place(history.mean), label="mean", color=grey, linewidth=0.9)
+    _best(axes, history, scale.place(history.best), canvas.BLUE)
+
+
+def _best(axes: Axes, history: History, best: Floats, colour: str) -> None:
     _steps(axes, history, np.where(history.feasible, np.nan, best), label="best, infeasible", color=canvas.RED, ls="--")
-    _steps(axes, history, np.where(history.feasible, best, np.nan), label="best", color=canvas.BLUE)
+    _steps(axes, history, np.where(history.feasible, best, np.nan), label="best", color=colour)
 
 
 def remaining(axes: Axes, history: History) -> None:
     gaps = history.gaps()
-    if scale := _scale(axes, gaps, "Distance to last best"):
+    if scale := _scale(axes, gaps, "Gap to the best value"):
         _steps(axes, history, scale.place(gaps), color=canvas.BLUE)
 
 

@@ -27,6 +27,8 @@ class History:
     phases: list[str]
     goal: str
     tolerance: float
+    funccount: Floats
+    seconds: Floats
 
     @classmethod
     def read(cls, folder: Path, config: Config, last: int) -> "History":
@@ -45,7 +47,14 @@ class History:
         phase = np.repeat(np.array(stretches, int), np.diff(starts, append=len(rows)))
         phases = [name.decode(errors="replace") for name in codes]
         goal, tolerance = config.problem.direction, config.options.tol_con
-        return cls(unit, np.maximum.accumulate(x, dtype=float), best, mean, violation, phase, phases, goal, tolerance)
+        x, funccount, seconds = (np.maximum.accumulate(a, dtype=float) for a in (x, rows["funccount"], rows["seconds"]))
+        return cls(unit, x, best, mean, violation, phase, phases, goal, tolerance, funccount, seconds)
+
+    def x_of(self, ids: Indices) -> Floats:
+        """Where evaluations lie along `x`."""
+        if self.unit == "Evaluations":
+            return ids.astype(float)
+        return self.x[np.searchsorted(self.funccount, ids).clip(0, len(self.x) - 1)]
 
     @property
     def feasible(self) -> Mask:

@@ -10,6 +10,8 @@ from psocli.views.formatting import printable
 
 Content = Element | str | None
 
+MAX_ROWS = 500  # of a table
+MAX_LINE = 2000  # characters
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
@@ -34,6 +36,11 @@ def table(head: Sequence[str], rows: Iterable[Sequence[Content]], kind: str) -> 
 
 def note(text: str) -> Element:
     return tag("p", text, class_="note")
+
+
+def bar(share: float) -> Element:
+    """A small gauge, filled to that share."""
+    return tag("span", tag("span", style=f"width: {min(max(share, 0), 1):.0%}"), class_="bar")
 
 
 def picture(drawing: canvas.Drawing, description: str) -> Element:
