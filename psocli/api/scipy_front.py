@@ -1,12 +1,13 @@
 """`minimize()`: the keywords and the result of SciPy's `differential_evolution`."""
 
-import inspect
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from psocli.api.scipy_problem import to_problem
+from psocli.api.scipy_problem import limits_of, listed, to_problem
+from psocli.api.scipy_result import to_output_function, to_result
 from psocli.api.solving import solve
 from psocli.config.validation.kinds import SWITCH
 from psocli.config.validation.spelling import fold_key
@@ -18,12 +19,23 @@ if TYPE_CHECKING:
 
 _INITS = {"latinhypercube": "latin_hypercube", "random": "uniform"}
 _MEANINGLESS = ("strategy", "mutation", "recombination")
+_IN_ROUNDS = ("auto", "swarm")
+_REQUIRED: Any = object()
+STALLED_GENERATIONS = 500
+SCIPY_POPSIZE = 15
+SHORT = 0.5  # of SciPy's evaluations for the same maxiter
 
 
 def minimize(
-    fun: Callable[..., Any], bounds: Any, args: Any = (), constraints: Any = (), x0: Any = None, **options: Any
+    fun: Callable[..., Any] | None = None,
+    bounds: Any = _REQUIRED,
+    args: Any = (),
+    constraints: Any = (),
+    x0: Any = None,
+    *misplaced: Any,
+    **options: Any,
 ) -> "OptimizeResult":
-    """Minimizes `fun(x, *args)` within `bounds`, with SciPy's conventions.
+    """Minimizes `fun(x, *args)` within `bounds`, with SciPy's conventions. `func` is another name for `fun`.
 
     `bounds` is a `Bounds`, or a (min, max) pair for each variable. `constraints` holds `LinearConstraint`,
     `NonlinearConstraint`, `Bounds` and old-style dicts. `x0` joins the first population.
@@ -32,31 +44,43 @@ def minimize(
     seed, rng, maxiter, popsize, tol, atol, polish, init, integrality, workers, vectorized, callback and disp.
     As there, a vectorized `fun` gets one point in each column.
 
-    The result has x, fun, success, status, message, nfev, nit, maxcv, failures, seed, run_dir, outputs, reused and
-    warnings.
+    The result has x, fun, success, status, message, nfev, nit, maxcv, population, population_energies, failures,
+    seed, run_dir, outputs, reused and warnings; with constraints also constr and constr_violation.
     """
-    from scipy.optimize import OptimizeResult
-
+    if misplaced or isinstance(constraints, str) or callable(constraints):
+        raise ConfigError(
+            "After args come constraints and x0 here, where differential_evolution has strategy, maxiter and more. "
+            "Leave strategy out, and give the others by keyword. A constraint function needs a NonlinearConstraint."
+        )
+    if bounds is _REQUIRED:
+        raise ConfigError("bounds is missing. Give a Bounds, or a (min, max) pair for each variable.")
+    if "func" in options and fun is not None:
+        raise ConfigError("fun and func set the same thing. Keep one.")
+    fun, constraints = options.pop("func", fun), listed(constraints)
     settings = _Settings(options)
     start = None if x0 is None else _points(np.ravel(x0), "x0")
     vectorized = settings.is_on("vectorized")
     integrality, size = settings.take("integrality"), 0 if start is None else start.shape[1]
     problem = to_problem(fun, bounds, args, constraints, integrality, size, vectorized)
-    _translate(settings, len(problem.get("variables") or problem["lb"]), start)
+    low, high, _ = limits_of(problem)
+    maxiter = settings.get("maxiter")
+    _translate(settings, problem, start, constraints)
     result = solve(problem, settings.options())
-    document = result.document()
-    output = document["output"]
-    return OptimizeResult(
-        x=_array(document["x"]),
-        fun=np.nan if document["fval"] is None else document["fval"],
-        success=result.feasible and result.stop is not Stop.OUTPUT_FUNCTION,
-        status=document["exitflag"],
-        message=output["message"],
-        nfev=output["funccount"],
-        nit=output["generations"],
-        maxcv=output["maxconstraint"],
-        **{name: output[name] for name in ("failures", "seed", "run_dir", "outputs", "reused", "warnings")},
-    )
+    found = to_result(result, constraints)
+    if maxiter is not None and result.stop is Stop.GENERATIONS and result.config.options.algorithm in _IN_ROUNDS:
+        population = result.config.options.population_size or max(5, SCIPY_POPSIZE * int((low < high).sum()))
+        _warn_if_short(found, result.config.options.generations, population)
+    return found
+
+
+def _warn_if_short(found: "OptimizeResult", maxiter: float, population: int) -> None:
+    if found.nfev < (there := int(maxiter + 1) * population) * SHORT:
+        text = (
+            f"maxiter = {maxiter:.0f} ended the run after {found.nfev} evaluations, where differential_evolution would "
+            f"make up to {there}: a generation is smaller here. For that effort, give max_evaluations={there} instead."
+        )
+        found.warnings.append(text)
+        warnings.warn(text, RuntimeWarning, stacklevel=3)
 
 
 class _Settings:
@@ -92,7 +116,7 @@ class _Settings:
         return dict(self._items.values())
 
 
-def _translate(settings: _Settings, size: int, start: Any) -> None:
+def _translate(settings: _Settings, problem: dict[str, Any], start: Any, constraints: list[Any]) -> None:
     for name in _MEANINGLESS:
         if settings.take(name) is not None:
             raise ConfigError(f"{name} belongs to differential evolution, and means nothing to a swarm. Remove it.")
@@ -106,14 +130,21 @@ def _translate(settings: _Settings, size: int, start: Any) -> None:
         settings.offer("display", "iter")
     if (callback := settings.take("callback")) is not None:
         others = settings.take("output_fcns") or []
-        settings.offer("output_fcns", [*(others if isinstance(others, list | tuple) else [others]), _watch(callback)])
-    _population(settings, size, start)
-    _ending(settings)
+        settings.offer(
+            "output_fcns", [*(others if isinstance(others, list | tuple) else [others]), to_output_function(callback)]
+        )
+    _population(settings, problem, start)
+    _ending(settings, problem, constraints)
 
 
-def _population(settings: _Settings, size: int, start: Any) -> None:
-    init, popsize = settings.take("init"), settings.take("popsize")
-    if isinstance(init, str):
+def _population(settings: _Settings, problem: dict[str, Any], start: Any) -> None:
+    init, popsize, size = settings.take("init"), settings.take("popsize"), len(limits_of(problem)[0])
+    if popsize is not None and (init is None or isinstance(init, str)):
+        settings.put("population_size", max(5, int(_number(popsize, "popsize") * size)), "popsize")
+    if isinstance(init, str) and init == "halton":
+        rows = _halton(problem, settings.get("population_size") or max(5, size + 3), settings.get("seed"))
+        start = rows if start is None else np.vstack([start, rows[1:]])
+    elif isinstance(init, str):
         settings.put("init", _INITS.get(init, init), "init")
     elif init is not None:  # as in SciPy, the array sets the size, and x0 takes the place of its first row
         rows = _points(init, "init")
@@ -121,24 +152,49 @@ def _population(settings: _Settings, size: int, start: Any) -> None:
             raise ConfigError(f"init has {rows.shape[1]} columns, and needs one for each of the {size} variables.")
         start = rows if start is None else np.vstack([start, rows[1:]])
         settings.offer("population_size", len(start))
-        popsize = None
     settings.put("initial_population", start, "x0 or init")
-    if popsize is not None:
-        settings.put("population_size", max(5, int(_number(popsize, "popsize") * size)), "popsize")
 
 
-def _ending(settings: _Settings) -> None:
+def _halton(problem: dict[str, Any], count: Any, seed: Any) -> Any:
+    """Without a seed the points are always the same, so that a resume finds them unchanged."""
+    from scipy.stats import qmc
+
+    low, high, whole = limits_of(problem)
+    if not np.isfinite(high - low).all():
+        raise ConfigError("init='halton' needs finite bounds. Choose another init.")
+    sequence = qmc.Halton(len(low), seed=int(_number(seed or 0, "seed")))
+    rows = low + sequence.random(int(_number(count, "population_size"))) * (high - low + whole)
+    return np.where(whole, np.floor(rows), rows).clip(low, high)
+
+
+def _ending(settings: _Settings, problem: dict[str, Any], constraints: list[Any]) -> None:
     """`auto` polishes by itself, unless a tolerance may stop it first."""
     tolerances = [_number(value, name) for name in ("tol", "atol") if (value := settings.take(name)) is not None]
     if stalls := any(tolerances):
         settings.put("tol_fun", max(tolerances), "tol")
     polish = settings.take("polish")
+    default = "swarm" if polish is not None and not polish else "auto"
+    if stalls and fold_key(settings.get("algorithm") or default) == "auto" and not settings.get("stall_time_limit"):
+        # One round's stall may be a local minimum. The rounds' own rule ends the run, or a stall of many rounds.
+        settings.offer("stall_gen_limit", STALLED_GENERATIONS)
     if callable(polish):
-        raise ConfigError("polish must be True or False. Give a solver of your own as hybrid_fcn.")
-    if polish is not None and not polish:
+        settings.put("hybrid_fcn", _solver(polish, limits_of(problem)[2], constraints), "polish")
+    elif polish is not None and not polish:
         settings.offer("algorithm", "swarm")
     elif stalls or (polish and fold_key(settings.get("algorithm") or "auto") != "auto"):
         settings.offer("hybrid_fcn", "slsqp")
+
+
+def _solver(polish: Callable[..., Any], whole: Any, constraints: list[Any]) -> Callable[..., Any]:
+    """A `hybrid_fcn` that calls `polish` as SciPy does: with the user's constraints, and the integers held."""
+
+    def solver(fun: Callable[..., Any], x0: Any, bounds: Any) -> Any:
+        from scipy.optimize import Bounds
+
+        low, high = np.where(whole, x0, np.transpose(bounds))
+        return None if whole.all() else polish(fun, x0, bounds=Bounds(low, high), constraints=constraints)
+
+    return solver
 
 
 def _seed(seed: Any) -> Any:
@@ -158,43 +214,6 @@ def _workers(workers: Any) -> Any:
 
         return cores()
     return None if workers == 1 else workers
-
-
-def _watch(callback: Any) -> Callable[..., None]:
-    """An output function that calls back in either of SciPy's two forms."""
-    from scipy.optimize import OptimizeResult
-
-    if not callable(callback):
-        raise ConfigError(f"callback must be a function, not {callback!r:.60}.")
-    try:
-        signature = inspect.signature(callback)
-        modern = list(signature.parameters) == ["intermediate_result"]
-        signature.bind(None, None)
-        extra: tuple[float, ...] = (0.0,)  # `convergence`, of which there is no measure here
-    except TypeError:
-        extra = ()
-    except ValueError:  # compiled functions may not say
-        modern, extra = False, ()
-
-    def call_back(options: Any, state: Any, flag: str) -> None:
-        if flag != "iter" or state.x is None:
-            return
-        x = _array(state.x)
-        try:
-            if modern:
-                fun = np.inf if state.fval is None else state.fval
-                seen = OptimizeResult(x=x, fun=fun, nit=state.generation, nfev=state.funccount)
-                state.stop_flag = bool(callback(intermediate_result=seen))
-            else:
-                state.stop_flag = bool(callback(x, *extra))
-        except StopIteration:
-            state.stop_flag = True
-
-    return call_back
-
-
-def _array(x: Any) -> Any:
-    return np.array(list(x.values()) if isinstance(x, dict) else x, float)
 
 
 def _points(value: Any, name: str) -> Any:

@@ -1,7 +1,11 @@
+import math
+
 import numpy as np
 import pytest
+import scipy.optimize
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult, rosen
 from scipy.sparse import csr_array
+from scipy.stats import qmc
 
 import psocli
 from psocli import minimize
@@ -86,12 +90,14 @@ def test_an_array_as_init_is_the_first_population():
     assert np.array_equal(seen, [[2, 2], *init[1:]])
 
 
+@pytest.mark.filterwarnings("ignore:maxiter")
 def test_workers_give_the_same_result():
     settings = {"args": (0.5,), "constraints": {"type": "ineq", "fun": lambda x: -x[1]}, "seed": 1, "maxiter": 3}
     serial, parallel = (minimize(lambda x, a: (x[0] - a) ** 2 - x[1], BOX, workers=n, **settings) for n in (1, 2))
     assert (parallel.x.tolist(), parallel.nfev) == (serial.x.tolist(), serial.nfev)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_run_in_a_folder_resumes_and_asks_for_force_when_the_problem_changed(tmp_path):
     calls = []
 
@@ -132,3 +138,96 @@ def test_a_run_in_a_folder_resumes_and_asks_for_force_when_the_problem_changed(t
 def test_bad_arguments_are_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         minimize(distance, **{"bounds": BOX} | keywords)
+
+
+def test_maxiter_warns_where_it_buys_far_fewer_evaluations_than_in_scipy():
+    with pytest.warns(RuntimeWarning, match="would make up to 1650: .* max_evaluations=1650"):
+        result = minimize(rosen, [(0, 2)] * 10, maxiter=10, seed=1)
+    assert f"after {result.nfev} evaluations" in result.warnings[0]
+    assert not minimize(rosen, [(0, 2)] * 10, maxiter=10, popsize=2, polish=False, seed=1).warnings
+
+
+def test_tol_does_not_end_the_run_in_the_first_local_minimum():
+    """CEC 2006 g01. With this seed the first round ends at -12.656."""
+    matrix = np.zeros((9, 13))
+    for row, (i, j) in enumerate([(0, 1), (0, 2), (1, 2)]):
+        matrix[row, [i, j, 9 + i, 9 + j]] = 2, 2, 1, 1
+        matrix[3 + row, [row, 9 + row]] = -8, 1
+        matrix[6 + row, [3 + 2 * row, 4 + 2 * row, 9 + row]] = -2, -1, 1
+    result = minimize(
+        lambda x: 5 * x[:4] @ (1 - x[:4]) - x[4:].sum(),
+        [(0, 1)] * 9 + [(0, 100)] * 3 + [(0, 1)],
+        constraints=LinearConstraint(matrix, ub=[10] * 3 + [0] * 6),
+        tol=0.01,
+        seed=0,
+        fitness_limit=-14.99,
+    )
+    assert result.fun < -14.99
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_failure_on_a_bound_says_so(workers):
+    with pytest.raises(psocli.UserCodeError, match=r"(?s)x\[1\] is on its lower bound.*move the bound inwards"):
+        minimize(lambda x: math.log(x[1]), [(3, 3), (0, 1)], seed=1, workers=workers)
+
+
+def test_a_failure_elsewhere_blames_no_bound():
+    with pytest.raises(psocli.UserCodeError) as caught:
+        minimize(lambda x: math.log(-1), BOX, seed=1)
+    assert "bound" not in str(caught.value)
+
+
+def test_func_and_halton():
+    seen = []
+    minimize(func=lambda x: seen.append(x) or x[0], bounds=BOX, init="halton", popsize=4, seed=3, max_evaluations=8)
+    assert np.array(seen) == pytest.approx(4 * qmc.Halton(2, seed=3).random(8) - 2)
+
+
+def test_a_callable_polish_gets_scipys_arguments_and_its_evaluations_count():
+    limit, given, calls = NonlinearConstraint(lambda x: x[1], -2, 0.5), {}, []
+
+    def polish(fun, x0, **keywords):
+        given.update(keywords, x0=x0)
+        return scipy.optimize.minimize(fun, x0, method="SLSQP", tol=1e-12, **keywords)
+
+    def cost(x):
+        calls.append(x)
+        return distance(x)
+
+    settings = {"algorithm": "classic", "maxiter": 1, "seed": 1, "integrality": [True, False]}
+    result = minimize(cost, BOX, constraints=limit, polish=polish, **settings)
+    assert result.x == pytest.approx([1, 0.5], abs=1e-6)
+    assert (given["bounds"].lb.tolist(), given["bounds"].ub.tolist()) == ([1, -2], [1, 2])
+    assert given["constraints"] == [limit]
+    assert result.nfev == len(calls)
+
+
+def test_the_result_has_scipys_population_and_violations():
+    limits = [NonlinearConstraint(lambda x: [x[0], x[1]], [3, -9], [4, 9]), LinearConstraint([[0, 1]], -5, 5)]
+    result = minimize(distance, BOX, constraints=limits, seed=1, max_evaluations=100)
+    assert [part.tolist() for part in result.constr] == [[3 - result.x[0], 0], [0]]
+    assert result.constr_violation == result.maxcv
+
+    def consistent(intermediate_result):
+        population = intermediate_result.population
+        assert population[0].tolist() == intermediate_result.x.tolist()
+        assert intermediate_result.population_energies.tolist() == [*map(distance, population)]
+
+    result = minimize(distance, BOX, popsize=4, callback=consistent, seed=1, max_evaluations=100)
+    consistent(result)
+    assert (result.population.shape, "constr" in result) == ((8, 2), False)
+
+
+def test_a_list_as_args_stays_one_argument_and_a_likely_mistake_is_named():
+    short = {"seed": 1, "max_evaluations": 30}
+    assert minimize(lambda x, pair: distance(x, *pair), BOX, args=[1, 2], x0=[1, 2], **short).fun == 0
+    with pytest.raises(psocli.ConfigError, match=r"one argument.*args=tuple"):
+        minimize(lambda x, a, b: 0, BOX, args=[1, 2])
+    with pytest.warns(RuntimeWarning, match="one argument"):
+        minimize(lambda x, *rest: len(rest) + x[0], BOX, args=[1, 2], **short)
+
+
+@pytest.mark.parametrize("rest", [("best1bin",), ("best1bin", 1000), ("best1bin", 1000, 15, 0.01)])
+def test_a_positional_strategy_is_named(rest):
+    with pytest.raises(psocli.ConfigError, match="Leave strategy out"):
+        minimize(distance, BOX, (), *rest)
