@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psocli.api.scipy_problem import limits_of, listed, to_problem
-from psocli.api.scipy_result import to_output_function, to_result
 from psocli.api.solving import solve
 from psocli.config.validation.kinds import SWITCH
 from psocli.config.validation.spelling import fold_key
@@ -23,6 +22,7 @@ _IN_ROUNDS = ("auto", "swarm")
 _REQUIRED: Any = object()
 STALLED_GENERATIONS = 500
 SCIPY_POPSIZE = 15
+MAX_UNPOLISHED = 300  # particles
 SHORT = 0.5  # of SciPy's evaluations for the same maxiter
 
 
@@ -47,6 +47,8 @@ def minimize(
     The result has x, fun, success, status, message, nfev, nit, maxcv, population, population_energies, failures,
     seed, run_dir, outputs, reused and warnings; with constraints also constr and constr_violation.
     """
+    from psocli.api.scipy_result import to_result
+
     if misplaced or isinstance(constraints, str) or callable(constraints):
         raise ConfigError(
             "After args come constraints and x0 here, where differential_evolution has strategy, maxiter and more. "
@@ -129,6 +131,8 @@ def _translate(settings: _Settings, problem: dict[str, Any], start: Any, constra
     if settings.take("disp"):
         settings.offer("display", "iter")
     if (callback := settings.take("callback")) is not None:
+        from psocli.api.scipy_result import to_output_function
+
         others = settings.take("output_fcns") or []
         settings.offer(
             "output_fcns", [*(others if isinstance(others, list | tuple) else [others]), to_output_function(callback)]
@@ -180,6 +184,9 @@ def _ending(settings: _Settings, problem: dict[str, Any], constraints: list[Any]
     if callable(polish):
         settings.put("hybrid_fcn", _solver(polish, limits_of(problem)[2], constraints), "polish")
     elif polish is not None and not polish:
+        if not any(map(settings.get, ("algorithm", "max_evaluations", "time_limit"))):
+            # With no budget to plan by, the population would double from round to round until three agree.
+            settings.offer("population_size", min(SCIPY_POPSIZE * len(limits_of(problem)[0]), MAX_UNPOLISHED))
         settings.offer("algorithm", "swarm")
     elif stalls or (polish and fold_key(settings.get("algorithm") or "auto") != "auto"):
         settings.offer("hybrid_fcn", "slsqp")

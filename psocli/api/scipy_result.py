@@ -1,10 +1,11 @@
-"""A run's state and its result, in the fields of SciPy's `OptimizeResult`."""
+"""A run's state and its result, in the fields of SciPy's `OptimizeResult`. Importing this imports SciPy."""
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from psocli.api.scipy_problem import violations
 from psocli.arrays import Floats
@@ -13,18 +14,22 @@ from psocli.errors import ConfigError
 from psocli.runner.result import Result, snapshot
 from psocli.runner.stopping import Stop
 
-if TYPE_CHECKING:
-    from scipy.optimize import OptimizeResult
+OWN_FIELDS = ("failures", "seed", "run_dir", "outputs", "reused", "warnings", "noise", "fit")
 
 
-def to_result(result: Result, constraints: Any) -> "OptimizeResult":
-    from scipy.optimize import OptimizeResult
+class _Result(OptimizeResult):  # type: ignore[misc]
+    def __repr__(self) -> str:
+        """SciPy's own fails on an empty dict."""
+        shown = {name: "{}" if isinstance(value, dict) and not value else value for name, value in self.items()}
+        return repr(OptimizeResult(shown))
 
+
+def to_result(result: Result, constraints: Any) -> OptimizeResult:
     document, problem = result.document(), result.config.problem
     output, x = document["output"], _array(document["x"])
     fun = np.nan if document["fval"] is None else document["fval"]
     swarm = snapshot(problem, Space(problem, result.config.options), result.state)
-    found = OptimizeResult(
+    found = _Result(
         x=x,
         fun=fun,
         success=result.feasible and result.stop is not Stop.OUTPUT_FUNCTION,
@@ -34,7 +39,7 @@ def to_result(result: Result, constraints: Any) -> "OptimizeResult":
         nit=output["generations"],
         maxcv=output["maxconstraint"],
         **_population(x, fun, swarm["positions"], swarm["scores"]),
-        **{name: output[name] for name in ("failures", "seed", "run_dir", "outputs", "reused", "warnings")},
+        **{name: output[name] for name in OWN_FIELDS if name in output},
     )
     if x.ndim and (each := violations(constraints, x)):
         found.update(constr=each, constr_violation=float(np.concatenate(each).max(initial=0)))
@@ -52,8 +57,6 @@ def _population(x: Floats, fun: float, positions: Floats, values: Floats) -> dic
 
 def to_output_function(callback: Any) -> Callable[..., None]:
     """It calls back in either of SciPy's two forms."""
-    from scipy.optimize import OptimizeResult
-
     if not callable(callback):
         raise ConfigError(f"callback must be a function, not {callback!r:.60}.")
     try:

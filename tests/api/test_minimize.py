@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -25,6 +26,7 @@ def test_it_replaces_a_call_of_differential_evolution_in_silence(tmp_path, monke
     assert result.success
     assert result.x == pytest.approx([1, 1, 1], abs=1e-3)
     assert result.fun == rosen(result.x)
+    assert "outputs: {}" in str(pickle.loads(pickle.dumps(result)))
     assert (capfd.readouterr(), list(tmp_path.iterdir())) == (("", ""), [])
 
 
@@ -231,3 +233,10 @@ def test_a_list_as_args_stays_one_argument_and_a_likely_mistake_is_named():
 def test_a_positional_strategy_is_named(rest):
     with pytest.raises(psocli.ConfigError, match="Leave strategy out"):
         minimize(distance, BOX, (), *rest)
+
+
+def test_without_polish_rounds_of_scipys_population_run_until_they_agree():
+    limit = LinearConstraint([[1, -1]], 0.5, 2)
+    result = minimize(rosen, [(0, 10)] * 2, constraints=limit, polish=False, seed=1)
+    assert "rounds agreed" in result.message
+    assert result.nfev == 30 * (result.nit + 1) < 30_000
