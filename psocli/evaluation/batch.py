@@ -47,7 +47,7 @@ class Batch:
     def __init__(
         self, task: Task, x: Floats, shapes: dict[Task, Shape], warn: Callable[[str], None], repeat: int = 0
     ) -> None:
-        """`shapes` is shared between batches. `repeat` says how often the points were evaluated before."""
+        """`shapes` is shared between batches. `repeat` plus its row tells a fresh evaluation from any other."""
         self.task, self.x, self.repeat = task, x, repeat
         self._shapes, self._warn = shapes, warn
         count = len(x)

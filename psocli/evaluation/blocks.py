@@ -27,7 +27,7 @@ class Block(NamedTuple):
     errors: dict[int, str]  # by row
     linear: Pair = NONE
     limits: Pair = NONE
-    repeat: int = 0  # how often each point had been evaluated before
+    repeat: int = 0  # 1 if the points were evaluated afresh, known or not
     reused: bool = False
     whole: bool = True  # else some constraints are known only by the largest violation
 

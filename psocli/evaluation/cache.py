@@ -34,12 +34,16 @@ class PointCache:
 
     def recall(self, batch: Batch) -> bool:
         points = [row.tobytes() for row in batch.x]
-        self._keys = [point_key(point, batch.task, batch.repeat) for point in points]
+        self._keys = [
+            point_key(point, batch.task, batch.repeat and batch.repeat + row) for row, point in enumerate(points)
+        ]
         first: dict[int, int] = {}
         for row, key in enumerate(self._keys):
             if first.setdefault(key, row) != row:
                 batch.duplicates[row] = first[key]
-            elif record := self._find(key) or self._regrouped(points[row], batch.task, batch.repeat):
+            elif record := self._find(key) or self._regrouped(
+                points[row], batch.task, batch.repeat and batch.repeat + row
+            ):
                 batch.fill(range(row, row + 1), record.outcome)
                 owned = not record.id or self._owners[record.id] == record.key
                 batch.ids[row] = record.id if owned else UNCOUNTED

@@ -21,8 +21,8 @@ GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a k
 class _Queue:
     """The jobs of a batch that have yet to start. A ticket is a place in `parts`."""
 
-    def __init__(self, batch: Batch, parts: list[Part], overdue: Callable[[], bool]) -> None:
-        self.batch, self.parts, self.overdue = batch, parts, overdue
+    def __init__(self, batch: Batch, parts: list[Part], overdue: Callable[[], bool], seed: int) -> None:
+        self.batch, self.parts, self.overdue, self.seed = batch, parts, overdue, seed
         self.waiting = deque(range(len(parts)))
         self.failures: dict[int, str] = {}  # those that stop the run, by row
         self.under_way = 0
@@ -35,7 +35,11 @@ class _Queue:
             raise StopIteration
         batch, part = self.batch, self.parts[ticket := self.waiting.popleft()]
         self.under_way += 1
-        return Job(int(batch.ids[part[0]]), batch.task, batch.x[index(part)], ticket)
+        ids = batch.ids[index(part)] if len(part) > 1 else None
+        return Job(int(batch.ids[part[0]]), batch.task, batch.x[index(part)], ticket, self.seed, ids)
+
+    def __length_hint__(self) -> int:
+        return 0 if self.failures else len(self.waiting)
 
     def split(self, part: Part) -> None:
         self.waiting.extendleft(reversed(range(len(self.parts), len(self.parts) + len(part))))
@@ -55,7 +59,7 @@ class Dispatcher:
 
     def answer(self, batch: Batch, rows: Indices, overdue: Callable[[], bool]) -> None:
         """Rows are started in order, and no more once `overdue`."""
-        queue = _Queue(batch, self._parts(batch, rows), overdue)
+        queue = _Queue(batch, self._parts(batch, rows), overdue, self.options.seed or 0)
         tries: dict[int, int] = {}
         full = ""
         for job, outcome in self.backend.run(queue):

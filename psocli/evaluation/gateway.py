@@ -7,6 +7,7 @@ import numpy as np
 
 from psocli.arrays import Floats, Indices, all_true
 from psocli.backends.workdirs import WorkdirBackend
+from psocli.engine.core import ranking
 from psocli.engine.core.archive import Archive
 from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import violation
@@ -20,6 +21,7 @@ from psocli.evaluation.reused import Reused
 from psocli.evaluation.scoring import Request, Scorer, overlaid, scattered
 from psocli.evaluation.tally import Tally
 from psocli.evaluation.working_set import WorkingSet
+from psocli.objective.values import Outputs
 
 EVERY = slice(None)
 MAX_RECENT = 2**20  # numbers in the points whose nonlcon is remembered within a step
@@ -47,13 +49,15 @@ class Gateway:
         self.limit = inf  # on funccount
         self.store: Callable[[Block], None] | None = None
         self.tolerates_bare = False  # a bare number in place of named outputs fails its point, and not the run
+        self.noisy = False
         self.tally = Tally(counts, problem.sign)
         self.warn, self.take_mean = self.tally.warn, self.tally.take_mean
         self.reused = Reused(space, problem.sign, options.tol_con)
         self._overdue, self._listeners, self._options = overdue, listeners, options
         self._stores_all = options.save_evaluations or space.discrete
         self._working = WorkingSet(space, problem.sign, options.tol_con, wanted=options.algorithm == "auto")
-        self._step = -1
+        self._step, self._serial = -1, 1
+        self._outputs: dict[int, Outputs] = {}  # of the last batch
         self._shapes = self.tally.known_shapes(self._step)
         self._noted = dict(self._shapes)
         self._scorer = Scorer(space, problem, options.tol_con, self._shapes)
@@ -82,7 +86,7 @@ class Gateway:
             self._noted = self.tally.known_shapes(step)
             self._shapes.clear()
             self._shapes.update(self._noted)
-        self._step = step
+        self._step, self._serial = step, funccount + 1
         if self._working.waiting:
             self._working.release(funccount)
 
@@ -90,8 +94,22 @@ class Gateway:
         x = self.space.decode(positions)
         return self._constraints(x, self._inside(positions), nonlcon=self.space.has_nonlcon)
 
-    def __call__(self, positions: Floats, feasible_only: bool = False, repeat: int = 0) -> Scores:
-        """With `repeat`, the number of earlier evaluations of these points, neither memory nor reuse answers them."""
+    def repeat(self, positions: Floats) -> Scores:
+        return self(positions, afresh=True)
+
+    def confirm(self, positions: Floats) -> Scores:
+        """The luckiest of these evaluations lends its id and its files to their mean."""
+        self.tally.displace = True
+        try:
+            scores = self.repeat(positions)
+        finally:
+            self.tally.displace = False
+        if ranking.valid(scores.ranks).any():
+            self.tally.average(scores, self._outputs, self._options.tol_con)
+        return scores
+
+    def __call__(self, positions: Floats, feasible_only: bool = False, afresh: bool = False) -> Scores:
+        """Neither memory nor reuse answers points that are evaluated `afresh`, as all are under noise."""
         space, tolerance, count = self.space, self._options.tol_con, len(positions)
         x, inside = space.decode(positions), self._inside(positions)
         rows, skipped, screened = inside, None, None
@@ -101,6 +119,7 @@ class Gateway:
             if feasible_only:
                 skipped = scattered(violation(*screened)[inside] > tolerance, inside, count, False)
                 rows = np.arange(count)[inside][~skipped[inside]]
+        repeat = self._take_serials(len(x[rows])) if afresh or self.noisy else 0
         if known := self.reused.find(x[rows]) if self.counts.reused and not repeat else None:
             rows = np.arange(count)[rows]
             known, rows = (rows[known[0]], known[1]), np.delete(rows, known[0])
@@ -111,7 +130,7 @@ class Gateway:
         )
         self._pending = request, batch
         fresh = self._ask(batch)
-        self._pending = None
+        self._pending, self._outputs = None, batch.outputs
         void = self._shapes != self._noted and self._note_shapes()
         f, scores = self._scorer.score(request, batch)
         self._count_in(request, batch, f, fresh, scores)
@@ -132,6 +151,11 @@ class Gateway:
         if not len(rows := np.flatnonzero(batch.answered & (batch.ids > self.counts.funccount))):
             return None
         return self._scorer.block(request, batch, rows, *self._scorer.score(request, batch))
+
+    def _take_serials(self, count: int) -> int:
+        """The first of so many numbers that a replay of this step gives to the same evaluations."""
+        self._serial += count
+        return self._serial - count
 
     def _inside(self, positions: Floats) -> Rows:
         within = self.space.within(positions)

@@ -81,7 +81,9 @@ class Scorer:
             places = np.arange(len(violations))[request.rows][rows]
             c, ceq, violations = c[places], ceq[places], violations[places]
         values = Values(raw, c, ceq, c[:, :0], outputs, self.columns(request, batch))
-        return Block(ids, x, seconds, f, violations, values, errors, self._linear, self._goal.widths, batch.repeat)
+        return Block(
+            ids, x, seconds, f, violations, values, errors, self._linear, self._goal.widths, int(bool(batch.repeat))
+        )
 
 
 def overlaid(scores: Scores, rows: Indices, known: Scores) -> Scores:

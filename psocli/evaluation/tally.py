@@ -2,17 +2,19 @@
 
 import bisect
 from collections.abc import Callable
+from dataclasses import replace
 from math import isfinite
 
 import numpy as np
 
 from psocli.arrays import Floats, Indices
-from psocli.engine.core.points import Point
+from psocli.engine.core import ranking
+from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.ranking import WORST, better
 from psocli.evaluation.batch import Batch, Shape
 from psocli.evaluation.records import Counts, Details, StoredShape
 from psocli.objective.jobs import Task
-from psocli.objective.values import Columns
+from psocli.objective.values import Columns, Outputs
 
 MAX_WARNINGS = 30
 FLAT_POINTS = 30
@@ -26,6 +28,8 @@ def add_warning(counts: Counts, text: str) -> bool:
 
 
 class Tally:
+    displace = False  # the next batch gives the best point, even if it is worse
+
     def __init__(self, counts: Counts, sign: float) -> None:
         self.counts, self._sign = counts, sign
         self.show: Callable[[str], None] = lambda text: None
@@ -74,7 +78,25 @@ class Tally:
                 return
 
     def beats_best(self, rank: complex) -> bool:
-        return better(rank, self.counts.best.rank if self.counts.best else WORST)
+        return better(rank, self.counts.best.rank if self.counts.best and not self.displace else WORST)
+
+    def average(self, scores: Scores, outputs: dict[int, Outputs], tolerance: float) -> None:
+        """Puts the means of evaluations of the best point in the place of its values."""
+        whole = scores.take(ranking.valid(scores.ranks))
+        f, c, ceq = (_mean(values)[None] for values in (whole.f, whole.c, whole.ceq))
+        violations = ranking.violation(c, ceq)
+        self.counts.best = Scores(whole.positions, f, c, ceq, violations, ranking.rank(f, violations, tolerance)).point(
+            0
+        )
+        if details := self.counts.details:
+            rows = [outputs.get(row, {}) for row in np.flatnonzero(ranking.valid(scores.ranks)).tolist()]
+            means = {
+                name: float(_mean(np.array(seen, float)))
+                for name in details.outputs
+                if len(set(seen := [row[name] for row in rows if name in row])) > 1
+                and {*map(type, seen)} <= {int, float, bool}
+            }
+            self.counts.details = replace(details, outputs=details.outputs | means)
 
     def offer(self, found: tuple[Point, Details] | None) -> None:
         """A point that this run has not evaluated."""
@@ -101,6 +123,11 @@ class Tally:
         counts.bare.append([former.funccount + 1, counts.funccount])
         self._sum, self._count = 0.0, 0
         return True
+
+
+def _mean(values: Floats) -> Floats:
+    """Of each column; exact for one that does not vary."""
+    return values[0] + (values - values[0]).mean(axis=0)
 
 
 def _shape(stored: StoredShape) -> Shape:

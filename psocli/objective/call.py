@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psocli.arrays import Floats
+from psocli.config.deck.placeholders import EVALUATION_ID, EVALUATION_SEED
 from psocli.objective.derived import merged, row_by_row
 from psocli.objective.importing import current_directory, describe_failure, import_source
 from psocli.objective.jobs import Job, Outcome
@@ -24,7 +25,7 @@ from psocli.objective.values import Values
 class Call(NamedTuple):
     reference: str | Callable[..., Any]
     args: dict[str, Any]
-    with_id: bool  # it has the parameter `evaluation_id`
+    takes: tuple[str, ...] = ()  # which of `evaluation_id` and `evaluation_seed` it has as parameters
 
     def load(self, folder: str) -> functools.partial[Any]:
         found: Any = self.reference
@@ -100,7 +101,7 @@ class Objective:
         self.spec, self.folder, self.program = spec, folder, program
         self.warnings: list[str] = []  # about the problem as it is written
         self.functions = {name: call.load(folder) for name, call in spec.calls.items()}
-        self._with_id = any(call.with_id for call in spec.calls.values())
+        self._takes = spec.calls["fitness"].takes if "fitness" in spec.calls else ()
 
     def __call__(self, job: Job) -> Outcome:
         """When nonlcon fails at one of several points, the outcome's rows end with that one."""
@@ -147,10 +148,15 @@ class Objective:
 
     def _call(self, job: Job, *arguments: Any) -> Any:
         fitness = self.functions["fitness"]
-        return fitness(*arguments, evaluation_id=job.id) if self._with_id else fitness(*arguments)
+        if not self._takes:
+            return fitness(*arguments)
+        own: dict[str, Any] = {EVALUATION_ID: job.id} if EVALUATION_ID in self._takes else {}
+        if EVALUATION_SEED in self._takes:
+            own[EVALUATION_SEED] = np.array(job.seeds) if self.spec.vectorized else job.seeds[0]
+        return fitness(*arguments, **own)
 
     def _run(self, program: Program, job: Job) -> Any:
-        result, outputs = program.run(job.id, self.spec.decoder.plain(job.x[0]), self.folder)
+        result, outputs = program.run(job.id, self.spec.decoder.plain(job.x[0]), self.folder, job.seeds[0])
         if "fitness" in self.functions:
             result = self._call(job, self._point(job.x[0]), program.folder(job.id))
         return merged(result, outputs) if outputs else result

@@ -4,7 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from psocli.arrays import Floats
+from psocli.arrays import Floats, Indices
+from psocli.config.deck.placeholders import MAX_SEED
 from psocli.objective.values import Values
 
 Task = Literal["fitness", "constraints", "both"]  # constraints are those of `nonlcon`
@@ -15,6 +16,14 @@ class Job(NamedTuple):
     task: Task
     x: Floats  # the user's values; one row, unless the fitness is vectorized or nonlcon is quick
     ticket: int  # tells the jobs of one batch apart
+    run_seed: int = 0
+    ids: Indices | None = None  # of several rows
+
+    @property
+    def seeds(self) -> list[int]:
+        """One for each row, from 1 up, which depends on the run's seed and its id alone."""
+        ids = [self.id] if self.ids is None else self.ids.tolist()
+        return [1 + int(np.random.SeedSequence([self.run_seed, id]).generate_state(1)[0]) % MAX_SEED for id in ids]
 
 
 class Outcome(NamedTuple):

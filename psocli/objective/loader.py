@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from psocli.config.deck.placeholders import EVALUATION_ID
+from psocli.config.deck.placeholders import EVALUATION_ID, EVALUATION_SEED
 from psocli.config.load import PYTHON_OBJECT
 from psocli.config.settings.outputs import formulas
 from psocli.config.settings.problem import Problem
@@ -33,15 +33,13 @@ def load_objective(problem: Problem, vectorized: bool) -> Objective:
     for name, reference in (("fitness", problem.fitness), ("nonlcon", problem.nonlcon)):
         if reference is not None:
             function = load_function(reference, problem.config_dir, "problem", name)
-            with_id = name == "fitness" and EVALUATION_ID not in problem.args and _names_id(function)
+            takes = tuple(key for key in _own_parameters(function) if name == "fitness" and key not in problem.args)
             positional = 2 if name == "fitness" and problem.command else 1
-            args = _args(function, problem, positional, "problem", name, with_id=with_id)
-            calls[name] = Call(_portable(reference, problem.config_dir), args, with_id)
+            args = _args(function, problem, positional, "problem", name, takes=takes)
+            calls[name] = Call(_portable(reference, problem.config_dir), args, takes)
     if texts := formulas(problem.outputs):
         named = Formulas(texts).names
-        calls["formulas"] = Call(
-            Formulas(texts), {name: problem.args[name] for name in named & set(problem.args)}, False
-        )
+        calls["formulas"] = Call(Formulas(texts), {name: problem.args[name] for name in named & set(problem.args)})
     variables = problem.variables
     decoder = VariableDecoder(
         problem.names if variables or problem.command or texts else [],
@@ -62,11 +60,11 @@ def load_objective(problem: Problem, vectorized: bool) -> Objective:
     return objective
 
 
-def _names_id(function: Callable[..., Any]) -> bool:
+def _own_parameters(function: Callable[..., Any]) -> list[str]:
     try:
-        return EVALUATION_ID in inspect.signature(function).parameters
+        return [key for key in (EVALUATION_ID, EVALUATION_SEED) if key in inspect.signature(function).parameters]
     except (TypeError, ValueError):
-        return False
+        return []
 
 
 def _portable(reference: Function, folder: str) -> Function:
@@ -113,7 +111,7 @@ def with_args(reference: Function, problem: Problem, positional: int, *key: str 
 
 
 def _args(
-    function: Callable[..., Any], problem: Problem, positional: int, *key: str | int, with_id: bool = False
+    function: Callable[..., Any], problem: Problem, positional: int, *key: str | int, takes: tuple[str, ...] = ()
 ) -> dict[str, Any]:
     names = keywords(function, positional)
     args = {name: value for name, value in problem.args.items() if names is None or name in names}
@@ -124,7 +122,7 @@ def _args(
     for name, value in args.items():
         _check_arg(name, value, signature.parameters.get(name))
     try:
-        signature.bind(*[None] * positional, **args, **({EVALUATION_ID: 0} if with_id else {}))
+        signature.bind(*[None] * positional, **args, **dict.fromkeys(takes, 0))
     except TypeError as error:
         form = {1: "f(x, **args)", 2: "f(x, folder, **args)"}.get(positional, "f(options, state, flag, **args)")
         raise ConfigError(f"cannot be called as {form}: {error}. Check it and problem.args.", *key) from None

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from psocli.config.deck.formula import FormulaError
-from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, FormatError, fill
+from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, EVALUATION_SEED, FormatError, fill
 from psocli.config.formats.text import locate
 from psocli.objective import logs, numerals, threads
 from psocli.objective.exit_status import await_own_signal, describe_exit
@@ -46,13 +46,13 @@ class Program(NamedTuple):
     def folder(self, id: int) -> Path:
         return self.root / f"{id:06d}"
 
-    def values(self, id: int, point: dict[str, Any], config_dir: str) -> dict[str, Any]:
+    def values(self, id: int, point: dict[str, Any], config_dir: str, seed: int = 1) -> dict[str, Any]:
         """What the placeholders stand for."""
-        return {EVALUATION_ID: id, CONFIG_DIR: config_dir} | point | self.args
+        return {EVALUATION_ID: id, EVALUATION_SEED: seed, CONFIG_DIR: config_dir} | point | self.args
 
-    def run(self, id: int, point: dict[str, Any], config_dir: str) -> tuple[Any, dict[str, float]]:
+    def run(self, id: int, point: dict[str, Any], config_dir: str, seed: int = 1) -> tuple[Any, dict[str, float]]:
         """The result, if one is read, and the outputs. `point` has each array as a list."""
-        folder, values = self.folder(id), self.values(id, point, config_dir)
+        folder, values = self.folder(id), self.values(id, point, config_dir, seed)
         try:
             self._prepare(folder, point | self.args, values)
             self._execute(folder, values, config_dir)

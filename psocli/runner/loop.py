@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -11,11 +12,11 @@ import numpy as np
 
 from psocli.backends.base import Backend
 from psocli.config.load import Config
-from psocli.engine import step
+from psocli.engine import closing, step
 from psocli.engine.core import ranking
 from psocli.engine.core.context import BudgetSnapshot, Context
 from psocli.engine.core.space import Space
-from psocli.engine.core.state import SearchState, Swarm
+from psocli.engine.core.state import Closing, SearchState, Swarm, is_noisy
 from psocli.engine.local import hybrid
 from psocli.errors import UserCodeError
 from psocli.evaluation.blocks import Block
@@ -38,7 +39,12 @@ POLISH_STEPS = 1 << 36  # hybrid_fcn's steps are numbered from here, apart from 
 # Freeing one untouched block of this size teaches glibc to keep such memory. It would otherwise give a large
 # swarm's arrays back to the system in every generation, and fault them in again.
 HEAP_HINT = 30 << 20
+CLOSING_TIME = 0.1  # of time_limit
 ASKED_TO_STOP = Stop.OUTPUT_FUNCTION.name
+UNCONFIRMED = (
+    "The results are noisy, and the run ended before its best point could be confirmed. The value is a single "
+    "sample, and probably too good: resume with a larger budget."
+)
 
 
 class Watcher(Protocol):
@@ -107,6 +113,7 @@ class Runner:
         self._recorded = self._inherited = state.counts.funccount
         self._recorded_best = state.counts.best
         self._greeted = False
+        self._limits = config  # those that the search stops at
 
     def run(self) -> None:
         """Takes the state to its end."""
@@ -123,13 +130,15 @@ class Runner:
                 self._save()  # with the stop in it, so that a resume begins anew
                 raise self._no_number()
             self._polish()
+            if is_noisy(state.search.method.schedule, self.options) and not (state.closing and state.closing.noise):
+                self.gateway.warn(UNCONFIRMED)
             if self.callbacks.functions:
                 self.callbacks.call("done", state, self.space, self.folder)
 
     def _search(self) -> None:
         state = self.state
-        self.gateway.limit = budget.search_limit(self.options, self.space.n_free)
-        while not self._stopped():
+        limit = budget.search_limit(self.options, self.space.n_free)
+        while not self._stopped_before(limit):
             state.budget = state.budget or self._budget()
             self.gateway.begin(state.step, state.budget.funccount)
             try:
@@ -145,17 +154,36 @@ class Runner:
             if moved or self._unrecorded():
                 self._end_generation(after.phase)
 
+    def _stopped_before(self, limit: float) -> bool:
+        """Sets the limits of the next step, which leave room for the closing one."""
+        search, options = self.state.search, self.options
+        reserve = closing.reserve(search, options)
+        self.gateway.limit, self.gateway.noisy = limit - reserve, is_noisy(search.method.schedule, options)
+        if reserve and self._limits is self.config:
+            sooner = options.model_copy(update={"time_limit": (1 - CLOSING_TIME) * options.time_limit})
+            self._limits = replace(self.config, options=sooner)
+        return self._stopped()
+
     def _polish(self) -> None:
-        state, solver = self.state, self.callbacks.solver
-        due = state.hybrid_budget or (Stop[str(state.stop)].allows_polish and state.polished != state.counts.funccount)
-        if solver is None or not due:
+        """hybrid_fcn and the closing step, which are replayed as one."""
+        state, stop = self.state, Stop[str(self.state.stop)]
+        reserve = closing.reserve(state.search, self.options)
+        solver = (
+            self.callbacks.solver
+            if state.hybrid_budget or (stop.allows_polish and state.polished != state.counts.funccount)
+            else None
+        )
+        closes = reserve > 0 and state.closing is None and stop is not Stop.OUTPUT_FUNCTION
+        if solver is None and not closes:
+            state.hybrid_budget = None
             return
-        self.gateway.limit = self.options.max_evaluations
-        state.hybrid_budget = state.hybrid_budget or self._budget()
-        self.gateway.begin(POLISH_STEPS + state.hybrid_budget.funccount, state.hybrid_budget.funccount)
+        self.gateway.limit, self._limits = self.options.max_evaluations - reserve, self.config
+        self.gateway.noisy = is_noisy(state.search.method.schedule, self.options)
+        state.hybrid_budget = start = state.hybrid_budget or self._budget()
+        self.gateway.begin(POLISH_STEPS + start.funccount, start.funccount)
         try:
-            if state.hybrid_budget.best and not self._stopped():
-                hybrid.polish(self._context(state.hybrid_budget), state.hybrid_budget.best, solver)
+            if solver and start.best and not self._stopped():
+                hybrid.polish(self._context(start), start.best, solver)
                 self._within_step(hybrid.PHASE)
                 state.polished = state.counts.funccount
         except StopStep:
@@ -164,7 +192,26 @@ class Runner:
             state.search, state.budget, state.hybrid_budget = self._without_ranks(), None, None
             state.step, state.polished = state.step + 1, state.counts.funccount
             self._end_generation(hybrid.PHASE)
+        if closes and state.hybrid_budget:
+            self._close(state.hybrid_budget)
         state.hybrid_budget = None
+
+    def _close(self, start: BudgetSnapshot) -> None:
+        """It is one generation, so a checkpoint holds all of it or none."""
+        state, counts = self.state, self.state.counts
+        self.gateway.limit = self.options.max_evaluations
+        self.gateway.begin(2 * POLISH_STEPS + counts.funccount, counts.funccount)
+        self.rng.bit_generator.state = state.generator
+        now = replace(
+            start, funccount=counts.funccount, evaluations_left=self.gateway.limit - counts.funccount, best=counts.best
+        )
+        try:
+            state.closing = closing.close(state.search, replace(self._context(now), end_generation=lambda phase: None))
+        except (StopStep, RanksVoid):
+            state.closing = Closing()
+        state.hybrid_budget, state.polished = None, counts.funccount
+        if self._unrecorded():
+            self._end_generation(closing.PHASE)
 
     def _without_ranks(self) -> SearchState:
         """The swarm forgets its values. One particle learns of the best point, if there is one."""
@@ -179,7 +226,14 @@ class Runner:
 
     def _context(self, budget: BudgetSnapshot) -> Context:
         return Context(
-            self.space, self.options, self.rng, self.gateway, budget, self._within_step, self.gateway.archive
+            self.space,
+            self.options,
+            self.rng,
+            self.gateway,
+            budget,
+            self._within_step,
+            self.gateway.archive,
+            self.gateway.warn,
         )
 
     def _budget(self) -> BudgetSnapshot:
@@ -187,16 +241,18 @@ class Runner:
 
     def _overdue(self) -> bool:
         signals.check()
-        return self.clock() >= self.options.time_limit
+        return self.clock() >= self._limits.options.time_limit
 
     def _stopped(self) -> bool:
         state, limit = self.state, self.gateway.limit
         if state.stop == ASKED_TO_STOP:
             return True
         if state.hybrid_budget:
-            stop = stopping.hard_stop(state, self.config, limit)
+            stop = stopping.hard_stop(state, self._limits, limit)
         else:
-            stop = stopping.search_stop(state, self.config, limit, self._points, self.gateway.reused.points)
+            stop = stopping.search_stop(
+                state, self._limits, limit, math.inf if self.gateway.noisy else self._points, self.gateway.reused.points
+            )
         if stop:
             state.stop = stop.name
         return stop is not None

@@ -73,7 +73,7 @@ class Result:
         message = self.stop.message(options, state.search.stop_message)
         if not self.feasible:
             message = f"No feasible point was found; this is the least violating one. {message}"
-        output = {
+        output: dict[str, Any] = {
             "problemtype": self._problem_type(),
             "generations": seen["generation"],
             "funccount": state.counts.funccount,
@@ -87,6 +87,9 @@ class Result:
             "reused": state.counts.reused,
             "warnings": list(state.counts.warnings),
         }
+        if confirmed := state.closing and state.closing.noise:
+            stdev, stderr = float(confirmed.stdevs[0]), float(confirmed.stderrs[0])
+            output["noise"] = {"stdev": stdev, "stderr": stderr, "repeats": confirmed.repeats}
         exitflag = self.stop.exitflag if self.feasible else NO_FEASIBLE_POINT
         return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}
 

@@ -21,9 +21,12 @@ FIXED = ("algorithm", "seed", "population_size", "free variables", "reuse")
 OBJECTIVE = ("fitness", "command", "templates", "result_file", "args", "env", "outputs")  # values are kept
 NAMED = ("minimize", "maximize", "constraints")
 GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon", "rounding", *NAMED)
-STOPPING = (*LIMITS, *STALL_LIMITS)
+STOPPING = (*LIMITS, *STALL_LIMITS, "noisy")
 WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
-UNSET = dict.fromkeys((*NAMED, "env", "outputs"), "null") | {"reuse": "[]"}  # in format 1, which did not know them
+UNSET = dict.fromkeys((*NAMED, "env", "outputs"), "null") | {
+    "reuse": "[]",
+    "noisy": '"auto"',
+}  # in format 1, which did not know them
 NONLCON_OBJECT = "The function given as nonlcon"
 
 
@@ -133,7 +136,7 @@ class Changes:
             state.counts.best, state.counts.typical_c, state.budget = None, None, None
             state.evaluations_before_change, state.improvements = state.counts.funccount, state.improvements[:0]
         if self.reopen or self.reopen_search(state):
-            state.finished, state.hybrid_budget = False, None
+            state.finished, state.hybrid_budget, state.closing = False, None, None
         if self.void_values or self._among("hybrid_fcn"):
             state.polished = -1
         if self.reopen_search(state):

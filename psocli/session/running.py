@@ -9,6 +9,7 @@ from pathlib import Path
 from psocli.backends.factory import open_backend
 from psocli.config.load import Config
 from psocli.config.settings.algorithms import stability_warnings
+from psocli.engine.closing import reserve
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.engine.core.space import Space
 from psocli.evaluation.blocks import Block
@@ -273,4 +274,5 @@ def _former_budget(folder: RunFolder, state: RunState) -> BudgetSnapshot:
     """A half-finished step ends under the budget that it began with, so that it asks for the same points."""
     former = folder.config()
     size = Space(former.problem, former.options).n_free
-    return budget.snapshot(state, former.options, budget.search_limit(former.options, size), size)
+    limit = budget.search_limit(former.options, size) - reserve(state.search, former.options)
+    return budget.snapshot(state, former.options, limit, size)

@@ -73,7 +73,9 @@ def refill(recorder: Recorder, state: RunState, config: Config) -> None:
         for row, id in enumerate(block.ids.tolist() if block.whole else ()):
             if id not in known:
                 outcome = Outcome(values.row(row), float(block.seconds[row]), block.errors.get(row, ""))
-                recorder.journal.restore(Record(point_key(block.x[row].tobytes(), task, block.repeat), 0, id, outcome))
+                recorder.journal.restore(
+                    Record(point_key(block.x[row].tobytes(), task, block.repeat and id), 0, id, outcome)
+                )
 
 
 def mend_tables(folder: Path, config: Config, state: RunState, notify: Callable[[str], None]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.engine.core.points import Point
-from psocli.engine.core.state import SearchState
+from psocli.engine.core.state import Closing, SearchState
 from psocli.evaluation.records import Counts
 
 # The names of `runner.stopping.Stop`, as they are stored.
@@ -49,8 +49,9 @@ class RunState:
     evaluations_checksum: int = 0
 
     stop: str | None = None  # why the search ended: the name of a `Stop`
-    hybrid_budget: BudgetSnapshot | None = None  # set while hybrid_fcn runs
+    hybrid_budget: BudgetSnapshot | None = None  # set while hybrid_fcn and the closing step run
     polished: int = -1  # funccount when it last came to its own end
+    closing: Closing | None = None  # once the closing step has been taken
     finished: bool = False
 
     @property

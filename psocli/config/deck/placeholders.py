@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from psocli.config.deck import formula
 from psocli.config.deck.formula import FormulaError, is_known, look_up
 
-EVALUATION_ID = "evaluation_id"
+EVALUATION_ID, EVALUATION_SEED = "evaluation_id", "evaluation_seed"
+MAX_SEED = 2**31 - 1  # fits the integers of any program
 CONFIG_DIR = "config_dir"
 PLACEHOLDER = re.compile(r"\{\{([^{}\n]+)\}\}")
 # Python's formats, but for those that depend on the locale or are not decimal

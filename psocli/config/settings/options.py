@@ -45,6 +45,8 @@ def _to_range(value: Any) -> list[Any]:
 
 RANGE = Kind("[low, high]", _to_range, {**f.MATRIX.schema, "minItems": 2, "maxItems": 2})
 ALGORITHM = f.choice("auto", "swarm", "ebbesen", "classic", "tabu", "mmd", "msa")
+_NOISY = f.choice("auto", "true", "false", on="true", yes="true", off="false", no="false")
+NOISY = Kind(_NOISY.label, _NOISY.parse, {"enum": [True, False, *_NOISY.schema["enum"]]})
 SECONDS = f.number(0, strict=True, endless=True)
 
 
@@ -141,6 +143,9 @@ class Options(Section):
 
     vectorized: Annotated[bool, f.SWITCH] = setting(
         False, "The fitness takes one point in each row and returns one value for each."
+    )
+    noisy: Annotated[str, NOISY] = setting(
+        "auto", "Whether the results are random. Under `auto`, algorithm `auto` repeats a point if they look rough."
     )
     workers: Annotated[int | None, f.whole(1)] = setting(
         None, "Local processes that evaluate. By default none, or one if failures are retried, skipped or timed out."

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from psocli.arrays import Floats
-from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, Placeholder, find
+from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, EVALUATION_SEED, MAX_SEED, Placeholder, find
 from psocli.config.deck.rounding import Format, Rounding
 from psocli.config.settings.limits import LIMITS as NAMED_LIMITS
 from psocli.config.settings.limits import Limits
@@ -183,7 +183,7 @@ class Problem(Section):
         named = dict(zip(self.names, cells, strict=True)) | (grouped(self.variables, cells) if self.variables else {})
         args = {name: f.as_list(value) or value for name, value in self.args.items()}
         args = {name: value.item() if isinstance(value, np.generic) else value for name, value in args.items()}
-        return {EVALUATION_ID: 1, CONFIG_DIR: self.config_dir} | args | named
+        return {EVALUATION_ID: 1, EVALUATION_SEED: MAX_SEED, CONFIG_DIR: self.config_dir} | args | named
 
     def rounded_by(self, placeholder: Placeholder, values: dict[str, Any]) -> tuple[str, Format] | None:
         """The real variable on which a placeholder imposes a grid, if any. `values` are from `example()`."""

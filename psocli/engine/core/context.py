@@ -19,6 +19,12 @@ class Evaluator(Protocol):
     def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
         """Rows outside the bounds are not evaluated; with `feasible_only`, nor are infeasible ones."""
 
+    def repeat(self, positions: Floats) -> Scores:
+        """Evaluates each row afresh, however often its point has been evaluated."""
+
+    def confirm(self, positions: Floats) -> Scores:
+        """Repeats rows that are all one point, and makes the mean of their values the run's answer."""
+
     def constraints(self, positions: Floats) -> tuple[Floats, Floats]:
         """`c` and `ceq` of the linear constraints and `nonlcon`, at no cost in fitness evaluations."""
 
@@ -43,6 +49,7 @@ class Context:
     budget: BudgetSnapshot
     end_generation: Callable[[str], None]  # ends a generation of the named phase within a step; may raise to stop
     archive: Archive
+    warn: Callable[[str], None] = lambda text: None  # shown once, and kept with the run
 
     def score(self, positions: Floats) -> Scores:
         """Evaluates, and keeps the boundary method's promise."""

@@ -28,6 +28,11 @@ class Point:
         return ranking.feasible(self.rank)
 
     @property
+    def results(self) -> Floats:
+        """The objective, then the constraints."""
+        return np.concatenate([[self.f], self.c, self.ceq])
+
+    @property
     def constrained(self) -> bool:
         return bool(len(self.c) or len(self.ceq))
 
@@ -42,6 +47,11 @@ class Scores:
     ceq: Floats
     violations: Floats
     ranks: Ranks
+
+    @property
+    def results(self) -> Floats:
+        """The objective, then the constraints."""
+        return np.column_stack([self.f, self.c, self.ceq])
 
     def point(self, row: int) -> Point:
         return Point(

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from psocli.arrays import Floats
+from psocli.config.settings.options import Options
 from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import Ranks
 
 LAYOUT = 2  # of `MethodState`. Raise it when a field changes its meaning: older ones are then dropped.
+RANDOM, REPEATABLE = "random", "repeatable"
 
 
 @dataclass
@@ -55,6 +57,8 @@ class TrustRegion:
     gains: Floats  # in the value, from each of the last few points
     hope: float = math.inf  # the largest expected improvement
     batches: int = 0
+    noise_share: float = 0.0  # of the spread of a result, at most, as the models have it
+    rough: int = 0  # batches in a row in which a model took much of the values for noise
     work: float = 0.0
     settings: Floats | None = None  # of each model
     shape: Floats | None = None  # the metric in which points are near
@@ -85,6 +89,17 @@ class Round:
 
 
 @dataclass
+class Noise:
+    """What a repeated point has shown, and the search under noise."""
+
+    finding: str  # RANDOM or REPEATABLE
+    digits: int = 0  # to which repeatable values are rounded; 0 if they are not
+    estimates: Floats = field(default_factory=lambda: np.empty((0, 0)))  # of the best position, the likeliest first
+    earlier: Floats = field(default_factory=lambda: np.empty((0, 0)))  # those of the rounds that have ended
+    samples: Floats | None = None  # the latest of this round: positions, then results
+
+
+@dataclass
 class Schedule:
     """The round under way, and counts of those that have ended."""
 
@@ -100,6 +115,7 @@ class Schedule:
     unpolished: bool = False  # the best point comes from the models, and no gradient has been followed from it
     scanned: bool = False  # the coordinate search has had its turn
     tolerance: float = math.inf  # on agreement, where the box is too wide to give one
+    noise: Noise | None = None  # None until the values have looked rough
     walls: Floats = field(default_factory=lambda: np.empty(0))
 
 
@@ -118,3 +134,28 @@ class SearchState:
     phase: str = "swarm"  # who made the last step
     stop_message: str | None = None  # why the method sees no point in going on
     method: MethodState = field(default_factory=MethodState)
+
+
+@dataclass
+class Confirmation:
+    """The fresh evaluations whose mean is reported."""
+
+    repeats: int
+    stdevs: Floats  # of the objective, then of each constraint
+
+    @property
+    def stderrs(self) -> Floats:
+        return self.stdevs / math.sqrt(self.repeats)
+
+
+@dataclass
+class Closing:
+    """What the evaluations after the search have shown."""
+
+    noise: Confirmation | None = None
+
+
+def is_noisy(schedule: Schedule | None, options: Options) -> bool:
+    if options.noisy != "auto":
+        return options.noisy == "true"
+    return bool(schedule and schedule.noise and schedule.noise.finding == RANDOM)

@@ -14,6 +14,7 @@ from psocli.arrays import Floats, Indices
 from psocli.engine.constraints.equalities import onto_equalities
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
+from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import WORST, Ranks
 from psocli.engine.core.state import CmaState
 
@@ -69,17 +70,21 @@ def init(mean: Floats, sigma: float, population: int) -> CmaState:
 
 def step(state: CmaState, context: Context, rival: complex) -> CmaState | None:
     """The next generation; None once it has converged, or cannot hope to pass `rival`."""
+    state, scores = advance(state, context)
+    return None if should_stop(state, ranking.best(scores.ranks), rival) else state
+
+
+def advance(state: CmaState, context: Context) -> tuple[CmaState, Scores]:
     space = context.space
     samples = ask(state, context.rng, space.scale, space.grid_step)
     positions = onto_equalities(context, space.clip(samples.x))
-    ranks = context.score(positions).ranks
+    ranks = (scores := context.score(positions)).ranks
     if (positions != samples.x).any():  # a repaired point counts against its sample, by how far it was moved
         repairs = (((positions - samples.x) / space.scale @ state.B / state.D) ** 2).sum(axis=1)
         places = ranking.order(_places(ranks) + _places(repairs))
     else:
         places = ranking.order(ranks)
-    state = _with_progress(tell(state, samples, places), ranks)
-    return None if should_stop(state, ranking.best(ranks), rival) else state
+    return _with_progress(tell(state, samples, places), ranks), scores
 
 
 def ask(state: CmaState, rng: np.random.Generator, scale: Floats, grid_step: Floats) -> Samples:
@@ -139,9 +144,12 @@ def should_stop(state: CmaState, top: complex, rival: complex) -> bool:
         flat = recent_range <= 1e-15 * abs(ranking.level(top))
         if flat or ranking.behind(top, rival) > MAX_GAP_IN_RECENT_RANGES * recent_range:
             return True
+    return is_degenerate(state) or state.stale > STAGNATION_GENERATIONS + 3 * window
+
+
+def is_degenerate(state: CmaState) -> bool:
     shortest, longest = state.D[0], state.D[-1]
-    degenerate = longest > 1e8 * shortest or state.sigma * longest < 1e-14
-    return degenerate or state.stale > STAGNATION_GENERATIONS + 3 * window
+    return bool(longest > 1e8 * shortest or state.sigma * longest < 1e-14)
 
 
 def _window(state: CmaState) -> int:

@@ -17,6 +17,7 @@ class NoiseEstimate(NamedTuple):
     slope: float  # its typical change over the variables' ranges; 0 if it has no slope to follow
     at_minimum: bool = False  # it rises with the square of the step, as from a smooth minimum
     step: float = 0.0  # the least share of a range over which the constraints, too, show their slopes
+    rough: bool = False  # some result changes as much over the shortest step as over one a hundred times as long
 
 
 def estimate_noise(context: Context, start: Point) -> NoiseEstimate:
@@ -33,7 +34,9 @@ def estimate_noise(context: Context, start: Point) -> NoiseEstimate:
     if scores.c.shape[1] == len(start.c) and scores.ceq.shape[1] == len(start.ceq):
         estimates += map(_estimate, np.hstack([scores.c - start.c, scores.ceq - start.ceq]).T)
     steps = [np.sqrt(estimate.noise / estimate.slope) for estimate in estimates if estimate.slope]
-    return objective._replace(step=float(min(STEPS[-1], max(steps, default=0))))
+    changes = np.abs(scores.results[:2] - start.results) if len(estimates) == len(start.results) else np.zeros((2, 1))
+    rough = (changes[0] > np.maximum(changes[1] / 10, 1e-9 * np.abs(start.results[: changes.shape[1]]))).any()
+    return objective._replace(rough=bool(rough), step=float(min(STEPS[-1], max(steps, default=0))))
 
 
 def _estimate(changes: Floats) -> NoiseEstimate:

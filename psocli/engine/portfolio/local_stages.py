@@ -19,6 +19,10 @@ MAX_ZOOMS = 8
 NOTABLE_GAIN = 1e-3  # of the value
 
 
+class NoiseFound(Exception):
+    """Ends a round: no gradient can be followed."""
+
+
 def coordinate_search(step: RoundStep) -> bool:
     """Line searches, if two evaluations suggest that the variables do not interact."""
     swarm, best, step.schedule.scanned = step.swarm, step.best, True
@@ -99,6 +103,8 @@ def _follow_gradient(step: RoundStep, start: Point, incumbent: Point | None) -> 
     step.enter(lbfgs.PHASE if inside else scipy_solvers.PHASE)
     estimate = estimate_noise(context, start)
     step.round.noise = estimate.noise
+    if estimate.rough and step.finds_noise(start):
+        raise NoiseFound
     to_beat = incumbent.f if incumbent and incumbent.feasible else math.inf
     if not inside:
         return scipy_solvers.descend(context, start, estimate, to_beat)

@@ -14,7 +14,7 @@ from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import better, gain
-from psocli.engine.core.state import MethodState, Round, Schedule, SearchState
+from psocli.engine.core.state import MethodState, Round, Schedule, SearchState, is_noisy
 from psocli.engine.evolution import cmaes
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.portfolio.stages import run_stage
@@ -33,6 +33,8 @@ MAX_LISTED = 100_000  # points of a discrete space that may be gone through one 
 AGREEING = 3  # rounds, for an easy problem
 FRUITLESS = 4  # wide rounds, for any other
 MAX_WIDE = 12
+NOISY_ROUNDS = 3
+NOISY_VERDICT = f"{NOISY_ROUNDS} rounds went down as far as the noise allows. A larger budget averages more of it out."
 
 
 def step(search: SearchState, context: Context) -> SearchState:
@@ -40,7 +42,9 @@ def step(search: SearchState, context: Context) -> SearchState:
     if (ended := schedule.round) and not ended.stages:
         schedule = _closed(schedule, ended, context)
         verdict = None if context.options.has_budget or schedule.unpolished else _verdict(schedule, context.budget.best)
-        if _worth_listing(ended, context):
+        if noisy := is_noisy(schedule, context.options):
+            verdict = None if context.options.has_budget or schedule.wide_rounds < NOISY_ROUNDS else NOISY_VERDICT
+        if not noisy and _worth_listing(ended, context):
             taken = RoundStep(schedule, replace(ended, stages=["enumerate_space"]), search.swarm, context)
             run_stage(taken)
             return SearchState(search.swarm, taken.phase, "Every feasible point has been evaluated.", MethodState())
@@ -72,9 +76,16 @@ def _plan(schedule: Schedule, context: Context) -> Round:
         count, cma_population = context.options.population_size or even, even if is_global else base
         return Round(is_global, ["populate", *stages], count, int(moves), cma_population, budget.funccount, budget.best)
 
-    if context.options.algorithm == "auto" and (on_models := _plan_for_models(schedule, context, base)):
+    if context.options.algorithm == "auto" and is_noisy(schedule, context.options):
+        if not schedule.rounds and (on_models := _plan_for_models(schedule, context, base)):
+            return on_models
+        if dense:
+            ample = min(budget.evaluations_left / (20 + 4 * size), 4 * base * _doubled(schedule.wide_rounds))
+            return planned(["regress"], max(base, ample), 0, is_global=True)
+    elif context.options.algorithm == "auto" and (on_models := _plan_for_models(schedule, context, base)):
         return on_models
-    if context.options.algorithm == "swarm" or budget.evaluations_left < 3 * (size + 1):  # too little for a gradient
+    swarm_only = context.options.algorithm == "swarm" or is_noisy(schedule, context.options)
+    if swarm_only or budget.evaluations_left < 3 * (size + 1):  # too little for a gradient
         grown = min(3 * base * _doubled(schedule.wide_rounds), 2 * affordable)
         return planned(
             ["move_swarm"], max(grown, min(3 * base, budget.evaluations_left / 10)), 1000 + 300 * size, is_global=True

@@ -8,7 +8,8 @@ from psocli.arrays import Floats
 from psocli.engine.core import ranking, walls
 from psocli.engine.core.context import Context, Evaluator
 from psocli.engine.core.points import Point, Scores
-from psocli.engine.core.state import Round, Schedule, Swarm
+from psocli.engine.core.state import Round, Schedule, Swarm, is_noisy
+from psocli.engine.noise import detection
 
 WALL_ROWS = 500  # of the archive, in which walls are looked for
 
@@ -18,7 +19,7 @@ class _BestKeeper:
 
     def __init__(self, evaluate: Evaluator, round: Round, heights: Floats) -> None:
         self._evaluate, self._round, self._walls = evaluate, round, heights
-        self.constraints = evaluate.constraints
+        self.constraints, self.repeat, self.confirm = evaluate.constraints, evaluate.repeat, evaluate.confirm
 
     def __call__(self, positions: Floats, feasible_only: bool = False) -> Scores:
         scores, best = walls.masked(self._evaluate(positions, feasible_only), self._walls), self._round.best
@@ -40,6 +41,17 @@ class RoundStep:
         self.context = replace(
             context, evaluate=_BestKeeper(context.evaluate, self.round, self.schedule.walls), end_generation=self._end
         )
+
+    @property
+    def noisy(self) -> bool:
+        return is_noisy(self.schedule, self.context.options)
+
+    def finds_noise(self, point: Point) -> bool:
+        """For values that look rough at `point`. The first time, under `noisy: auto`, it is evaluated again."""
+        context = self.context
+        if self.schedule.noise is None and context.options.noisy == "auto" and context.budget.evaluations_left > 3:
+            self.schedule.noise = detection.examine(context, point)
+        return self.noisy
 
     def known(self) -> Scores:
         return walls.masked(self.context.archive.scores(), self.schedule.walls)

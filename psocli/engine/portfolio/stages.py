@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from psocli.engine.evolution import differential
 from psocli.engine.local import basin_hopping, coordinate_search, discrete_search
-from psocli.engine.portfolio import local_stages, population_stages, surrogate_stage
+from psocli.engine.portfolio import local_stages, noise_stages, population_stages, surrogate_stage
 from psocli.engine.portfolio.round import RoundStep
 
 
@@ -23,6 +23,7 @@ STAGES = {
     "surrogate_search": Stage(surrogate_stage.surrogate_search, needs_start=False),
     "global_cmaes": Stage(population_stages.global_cmaes),
     "local_cmaes": Stage(population_stages.local_cmaes),
+    "regress": Stage(noise_stages.regress, noise_stages.PHASE),
     "coordinate_search": Stage(local_stages.coordinate_search, coordinate_search.PHASE),
     "local_search": Stage(local_stages.local_search),
     "basin_hop": Stage(local_stages.basin_hop, basin_hopping.PHASE),
@@ -38,5 +39,8 @@ def run_stage(step: RoundStep) -> None:
         return
     if stage.phase:
         step.enter(stage.phase)
-    if not stage.run(step):
-        step.round.stages = [name, *rest]
+    try:
+        if not stage.run(step):
+            step.round.stages = [name, *rest]
+    except local_stages.NoiseFound:
+        step.round.stages = []

@@ -1,16 +1,21 @@
 """The stage that searches on models, and how much of that a run can afford."""
 
+from psocli.engine.noise import race
 import numpy as np
 
 from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point, Scores
+from psocli.engine.core.state import RANDOM, Noise
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.surrogate import trust_region
 from psocli.engine.surrogate.embedding import Embedding
 
 SCARCE = 160  # evaluations for each variable; up to this budget the function is taken to be the slow part
+SCARCE_UNDER_NOISE, NOISY_OPENING = 60, 25  # likewise; with more, a regression takes over after that opening
+PLAIN_OPENING = 10  # likewise; with no constraints and an ample budget, BFGS gains digits faster after that
+ROUGH_BATCHES = 2
 OPENING_WORK = 900  # that the models may do with a larger budget, or none: see `LocalModels.work`
 
 
@@ -41,18 +46,28 @@ def surrogate_search(step: RoundStep) -> bool:
             )
         region = trust_region.init(centre)
     explorers = boundary.draw(context, _explorers(step, known))
-    positions, asked = trust_region.ask(region, known, explorers, trust_region.BATCH - len(explorers), context)
+    positions, asked = trust_region.ask(
+        region, known, explorers, trust_region.BATCH - len(explorers), context, noisy=step.noisy
+    )
     step.schedule.model_work += asked.work - region.work
     if not len(positions):
         return True
-    round.region = trust_region.tell(asked, context.score(np.vstack([positions, explorers])), context.space)
+    scores = context.score(np.vstack([positions, explorers]))
+    round.region = trust_region.tell(asked, scores, context.space, noisy=step.noisy)
+    last_call = context.budget.evaluations_left < race.reserve(context.options.max_evaluations) + 3 * trust_region.BATCH
+    if step.noisy or (asked.rough >= (1 if last_call else ROUGH_BATCHES) and step.finds_noise(round.region.centre)):
+        step.schedule.noise = Noise(RANDOM, estimates=round.region.centre.position[None])
+        return not is_scarce(context, SCARCE_UNDER_NOISE) and len(known.f) > NOISY_OPENING * context.space.n_free
+    plain = not (known.c.size or known.ceq.size) and context.space.continuous.all()
+    if plain and not is_scarce(context) and len(known.f) > PLAIN_OPENING * context.space.n_free + 20:
+        return True
     first = known.f[np.isfinite(known.f)][: context.space.n_free + 3]
     return trust_region.should_stop(round.region, float(np.median(first)), round.incumbent)
 
 
 def _first_centre(step: RoundStep, known: Scores) -> Point | None:
     """The best of the round's points, and in the first round of the reused ones. None if nothing can be learned yet."""
-    values = trust_region.results(known)
+    values = known.results
     whole = np.isfinite(values).all(axis=1)
     own = np.arange(len(values)) >= step.round.first_row
     usable = known.take(whole & own & step.context.space.within(known.positions).all(axis=1))

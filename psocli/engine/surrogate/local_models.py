@@ -30,13 +30,13 @@ class Sample(NamedTuple):
     gains: Floats
 
 
-def well_spaced(x: Floats, places: Floats, most: int) -> Indices:
+def well_spaced(x: Floats, places: Floats, most: int, *, thinned: bool = True) -> Indices:
     """The rows nearest to the origin, with a distant cluster thinned to its best point. Lower `places` are better."""
     from scipy.spatial.distance import cdist
 
     distances = np.linalg.norm(x, axis=1)
     near = np.argsort(distances, kind="stable")[: 3 * most]
-    if len(near) > 2 * x.shape[1] + 2:
+    if thinned and len(near) > 2 * x.shape[1] + 2:
         ranked = near[np.argsort(places[near], kind="stable")]
         crowded = np.tril(cdist(x[ranked], x[ranked]) < CROWDED * distances[ranked, None], -1).any(axis=1)
         near = near[~np.isin(near, ranked[crowded])]
@@ -44,13 +44,13 @@ def well_spaced(x: Floats, places: Floats, most: int) -> Indices:
 
 
 class LocalModels:
-    def __init__(self, sample: Sample, settings: Floats | None, turn: int) -> None:
+    def __init__(self, sample: Sample, settings: Floats | None, turn: int, *, noisy: bool = False) -> None:
         """`settings` are those of the last `turn`. Not every model is fitted anew in each."""
         x, size, count = sample.x, sample.x.shape[1], sample.values.shape[1] + 1
         if settings is None or len(settings) != count:
             settings = np.tile(models.initial_settings(size), (count, 1))
         self.settings = settings.copy()  # a row for each result, and a last one for the failures
-        self._sample, self._turn = sample, turn
+        self._sample, self._turn, self._noisy = sample, turn, noisy
         self._logs = LogInputs.fitted(x, sample.depths, sample.gains) if np.isfinite(sample.depths).any() else None
         self.objective = self._fit(0, OBJECTIVE_STEPS * (1 if turn else 2), None if turn % 2 else turn // 2)
         curved, flat = self._fit_planes()
@@ -64,7 +64,9 @@ class LocalModels:
         self.equalities = np.append(sample.equalities[order], self._for_failures.astype(bool))
 
     def _fit(self, column: int, steps: int, challenge: int | None) -> Model:
-        fitter = Fitter(self._sample.x, self._logs, self._sample.values[:, column], constraint=column > 0)
+        fitter = Fitter(
+            self._sample.x, self._logs, self._sample.values[:, column], constraint=column > 0, noisy=self._noisy
+        )
         model = fitter.fit(self.settings[column], steps, challenge)
         self.settings[column] = model.settings
         return model
@@ -149,6 +151,10 @@ class LocalModels:
         squares, axes = np.linalg.eigh(grams[0] + sum(grams[1:]) / max(len(self.constraints), 1))
         lengths = np.maximum(squares, 1e-6 * squares[-1]) ** 0.25
         return axes * (lengths / np.exp(np.log(lengths).mean()))
+
+    @property
+    def noise_share(self) -> float:
+        return max(model.process.noise for model in (self.objective, *self.constraints))
 
     @property
     def work(self) -> float:

@@ -40,13 +40,21 @@ def initial_settings(size: int) -> Floats:
 
 
 class Fitter:
-    def __init__(self, x: Floats, logs: LogInputs | None, values: Floats, *, constraint: bool) -> None:
+    def __init__(
+        self, x: Floats, logs: LogInputs | None, values: Floats, *, constraint: bool, noisy: bool = False
+    ) -> None:
+        self._noisy = noisy
         self._x, self._logs, self._values, self._constraint = x, logs, values, constraint
         self._kinds = CONSTRAINT_KINDS if constraint else OBJECTIVE_KINDS
         self._warps: dict[int, Warp | None] = {}
 
     def fit(self, settings: Floats, steps: int, challenge: int | None = None) -> Model:
         """Improves on `settings` for some `steps`. The likelihood has several optima, so a `challenge` tries afresh."""
+        if self._noisy and steps:  # where the noise is tiny the likelihood is flat, and would never lead out
+            settings = settings.copy()
+            settings[HYPERPARAMETERS][gaussian_process.NOISE] = max(
+                settings[HYPERPARAMETERS][gaussian_process.NOISE], -6
+            )
         model = self._improved(settings, steps)
         if challenge is None:
             return model
@@ -63,6 +71,7 @@ class Fitter:
             fresh[HYPERPARAMETERS][[gaussian_process.SHARPNESS, gaussian_process.NOISE]] = -0.5, -1
         else:
             fresh[LOG_INPUTS] = settings[LOG_INPUTS]
+            fresh[HYPERPARAMETERS][gaussian_process.NOISE] = -5
         return fresh
 
     def _improved(self, settings: Floats, steps: int) -> Model:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psocli.arrays import Floats
+from psocli.arrays import Floats, Indices
 from psocli.engine.constraints import projection
 from psocli.engine.constraints.equalities import restore_equalities
 from psocli.engine.core import ranking
@@ -26,25 +26,29 @@ RECENT = 3 * BATCH  # points over which progress is judged
 TOLERANCE = 1e-4  # of the value, or of the way down from a typical one if that is less
 MAX_GAP_IN_RECENT_GAINS = 10  # behind the incumbent, beyond which a search gives up
 VIOLATION_WEIGHT = 10
+ROUGH, DROWNED = 0.004, 0.3  # of the spread of the values: noise that is worth a repeat, and noise that hides the slopes
+NOISY_RESIZING = 0.8
+SURE_ENOUGH = 0.8  # that a noisy point is feasible, even in a single evaluation
 
 
 def init(centre: Point) -> TrustRegion:
     return TrustRegion(centre, FIRST_RADIUS, np.full(RECENT, np.inf))
 
 
-def results(scores: Scores) -> Floats:
-    return np.column_stack([scores.f, scores.c, scores.ceq])
+def ask(
+    state: TrustRegion, known: Scores, pending: Floats, count: int, context: Context, *, noisy: bool = False
+) -> tuple[Floats, TrustRegion]:
+    """Up to `count` positions that are neither `known` nor `pending`. The centre must be among the `known`.
 
-
-def ask(state: TrustRegion, known: Scores, pending: Floats, count: int, context: Context) -> tuple[Floats, TrustRegion]:
-    """Up to `count` positions that are neither `known` nor `pending`. The centre must be among the `known`."""
+    If they are `noisy` no single value is trusted, and the centre moves to the known point that the models prefer.
+    """
     embedding, rng = Embedding(context.space), context.rng
     centre, points = (
         embedding.unit(context.space.rounded(state.centre.position[None]))[0],
         embedding.unit(known.positions),
     )
-    sample, reach, failed = _sample(state, known, points, centre, embedding)
-    models = LocalModels(sample, state.settings, state.batches)
+    sample, reach, rows, failed = _sample(state, known, points, centre, embedding, noisy)
+    models = LocalModels(sample, state.settings, state.batches, noisy=noisy)
     near = Neighbourhood(embedding, models, centre, reach)
     best, optima, forced = near.optima(state.radius, rng)
     pool = _admissible(np.vstack([*optima, near.around(best, state.radius, rng)]), embedding, context)
@@ -56,25 +60,31 @@ def ask(state: TrustRegion, known: Scores, pending: Floats, count: int, context:
     posterior, chance = models.survey(near.inputs(np.vstack([pool, pending, failed])))
     to_beat = max(state.centre.f, sample.values[:, 0].min())
     level = models.objective.warped(to_beat) if state.centre.feasible or models.equalities.any() else None
-    rows, hope = choice.batch(posterior, chance, level, count, forced)
+    if noisy:
+        means, chances = models.survey(sample.x)
+        likeliest = int(np.lexsort([means.mean, -np.minimum(chances, np.log(SURE_ENOUGH))])[0])
+        state, level = replace(state, centre=known.point(int(rows[likeliest]))), float(means.mean[likeliest])
+    chosen, hope = choice.batch(posterior, chance, level, count, forced)
     typical = np.median(np.abs(sample.values - np.median(sample.values, axis=0)), axis=0)
-    return _within_promise(embedding.positions(pool[rows]), context), replace(
+    return _within_promise(embedding.positions(pool[chosen]), context), replace(
         state,
         settings=models.settings,
         shape=near.shape,
         widths=near.widths,
         spreads=np.where(typical > 0, typical, np.ptp(sample.values, axis=0) + 1e-300),
         hope=float(np.exp(hope - models.objective.warp.log_slope(np.array([to_beat])))),
+        rough=state.rough + 1 if models.noise_share > ROUGH and len(rows) > 2 * embedding.size + 6 else 0,
+        noise_share=models.noise_share,
         batches=state.batches + 1,
         work=state.work + models.work,
     )
 
 
 def _sample(
-    state: TrustRegion, known: Scores, points: Floats, centre: Floats, embedding: Embedding
-) -> tuple[Sample, float, Floats]:
-    """What to learn from, the unit of its inputs, and the failed points among it."""
-    origin, values, size = embedding.features(centre[None])[0], results(known), embedding.size
+    state: TrustRegion, known: Scores, points: Floats, centre: Floats, embedding: Embedding, noisy: bool
+) -> tuple[Sample, float, Indices, Floats]:
+    """What to learn from, the unit of its inputs, its rows among the known, and the failed points."""
+    origin, values, size = embedding.features(centre[None])[0], known.results, embedding.size
     offsets = embedding.features(points) - origin
     shaped = offsets if state.shape is None else offsets @ state.shape
     most, places = (
@@ -82,7 +92,7 @@ def _sample(
         ranking.order(ranking.order(known.ranks).astype(float)).astype(float),
     )
     whole, failed = np.flatnonzero(np.isfinite(values).all(axis=1)), np.flatnonzero(~ranking.valid(known.ranks))
-    rows = whole[well_spaced(shaped[whole], places[whole], most)]
+    rows = whole[well_spaced(shaped[whole], places[whole], most, thinned=not noisy)]
     failed = failed[well_spaced(shaped[failed], places[failed], most // 2)]
     if len(rows) == most:
         failed = failed[(shaped[failed] ** 2).sum(axis=1) <= shaped[rows[-1]] @ shaped[rows[-1]]]
@@ -91,14 +101,14 @@ def _sample(
     sample = Sample(
         offsets[rows] / reach,
         values[rows],
-        np.concatenate([[state.centre.f], state.centre.c, state.centre.ceq]),
+        state.centre.results,
         np.arange(values.shape[1] - 1) >= known.c.shape[1],
         _linear_gradients(state.centre, embedding) * reach,
         offsets[failed] / reach,
         depths,
         np.where(positive, 1 / np.log1p(1 / np.maximum(-embedding.poles, 1e-300)), reach),  # each then spans about 1
     )
-    return sample, reach, points[failed]
+    return sample, reach, rows, points[failed]
 
 
 def _linear_gradients(centre: Point, embedding: Embedding) -> Floats:
@@ -125,10 +135,13 @@ def _within_promise(positions: Floats, context: Context) -> Floats:
     return projection.repair(context, positions)[0] if guarded else positions
 
 
-def tell(state: TrustRegion, scores: Scores, space: Space) -> TrustRegion:
+def tell(state: TrustRegion, scores: Scores, space: Space, *, noisy: bool = False) -> TrustRegion:
     """The centre moves to a better point, and the radius follows the length of that step."""
     centre, embedding, count = state.centre, Embedding(space), len(scores.f)
     gains, batches = np.append(state.gains, np.zeros(count))[-RECENT:], count / BATCH
+    if noisy:  # it keeps wide enough for the values to stand out from the noise
+        factor = NOISY_RESIZING ** (batches if state.noise_share < DROWNED else -batches)
+        return replace(state, radius=float(np.clip(state.radius * factor, MIN_RADIUS, FIRST_RADIUS)))
     if (new := _successor(state, scores)) is None:
         patience = min(1, np.sqrt(5 / embedding.size))  # more variables need more points to tell
         return replace(state, radius=state.radius * SHRINK_ON_FAILURE ** (batches * patience), gains=gains)
@@ -141,12 +154,12 @@ def tell(state: TrustRegion, scores: Scores, space: Space) -> TrustRegion:
 
 def _successor(state: TrustRegion, scores: Scores) -> Point | None:
     """By rank where that can guide: it weighs constraints by their units, and no step meets an equality exactly."""
-    centre, spreads, values = state.centre, state.spreads, results(scores)
+    centre, spreads, values = state.centre, state.spreads, scores.results
     by_rank = not len(centre.ceq) and (centre.feasible or ranking.feasible(scores.ranks).any())
     if by_rank or spreads is None or values.shape[1] != len(spreads):
         best = scores.best()
         return best if ranking.valid(best.rank) and ranking.better(best.rank, centre.rank) else None
-    values = np.vstack([np.concatenate([[centre.f], centre.c, centre.ceq]), values]) / spreads
+    values = np.vstack([centre.results, values]) / spreads
     split = 1 + len(centre.c)
     violations = np.maximum(values[:, 1:split], 0).sum(axis=1) + np.abs(values[:, split:]).sum(axis=1)
     merits = values[:, 0] * (len(centre.ceq) > 0) + VIOLATION_WEIGHT * violations

@@ -16,6 +16,7 @@ from psocli.objective.goal import Goal, Limit
 from psocli.runner.result import Result
 from psocli.store.state import RunState
 from psocli.views.formatting import counted, duration, figure, label, listing
+from psocli.views.results.noise import noise_in_words, with_error
 
 ON_BOUND = 1e-6  # of the variable's range, or of the bound itself if that is smaller
 NEAR_ZERO = 1e-3  # of the range: the size that a bound at zero is taken to have
@@ -112,6 +113,10 @@ class Solution:
     @cached_property
     def constraints(self) -> list[Constraint]:
         """The violated ones first, and the worst of those at the front; then the active ones."""
+        order = {"active": 1.0, "met": 2.0, "not active": 3.0, "not evaluated": 4.0}
+        return sorted(self._unsorted_constraints(), key=lambda one: order.get(one.standing, -abs(one.value)))
+
+    def _unsorted_constraints(self) -> list[Constraint]:
         best, typical, tolerance = (
             self.state.counts.best,
             self.state.counts.typical_c,
@@ -135,14 +140,19 @@ class Solution:
                 output = self.fval if limit.output == "f" else self.outputs.get(limit.output)
                 standing = "not evaluated" if output is None and self.fval is None else str(standing)
                 every.append(Constraint(label(limit.output), value, standing, limit, output))
-        order = {"active": 1.0, "met": 2.0, "not active": 3.0, "not evaluated": 4.0}
-        return sorted(every, key=lambda one: order.get(one.standing, -abs(one.value)))
+        return every
 
     def headline(self) -> str:
         best = self.state.counts.best
         value = "none" if self.fval is None else figure(self.fval, 12)
         if best and not best.feasible:
             return f"{value} (infeasible: violation {figure(best.violation, 3)})"
+        if (
+            self.fval is not None
+            and (confirmed := self.state.closing and self.state.closing.noise)
+            and confirmed.stdevs[0]
+        ):
+            value = with_error(self.fval, float(confirmed.stderrs[0]))
         problem = self.config.problem
         words = [*map(label, problem.minimize + problem.maximize), *["maximized"] * (problem.direction == "maximize")]
         return f"{value} ({', '.join(words)})" if best and words else value
@@ -172,6 +182,7 @@ class Solution:
             "Start": self._gain_in_words(),
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),
+            "Noise": noise_in_words(state, [one.name for one in self._unsorted_constraints()]),
             "Stopped": Result(self.config, state, None).document()["output"]["message"] if state.finished else "",
             "Evaluations": f"{counts.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
             "Reused": f"{counted(counts.reused, 'evaluation')}, at no cost" if counts.reused else "",

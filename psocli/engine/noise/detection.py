@@ -1,0 +1,34 @@
+"""Telling random noise from rounding and from repeatable jitter, by evaluating a point again."""
+
+import numpy as np
+
+from psocli.arrays import Floats
+from psocli.engine.core.context import Context
+from psocli.engine.core.points import Point
+from psocli.engine.core.state import RANDOM, REPEATABLE, Noise
+
+NEGLIGIBLE = 1e-9  # of a value: sums in parallel differ by about so much
+COARSE_DIGITS = 4  # with so few, two random values may well be equal
+MAX_ROUNDED_DIGITS = 10
+MAX_REPEATS = 3
+
+
+def examine(context: Context, point: Point) -> Noise:
+    values = point.results
+    digits = significant_digits(context.archive.scores().f[-20:])
+    equal = 0
+    for _ in range(MAX_REPEATS):
+        again = context.evaluate.repeat(point.position[None]).results[0]
+        if again.shape != values.shape or not np.isfinite(again).all():
+            continue
+        if (np.abs(again - values) > NEGLIGIBLE * np.maximum(np.abs(values), np.arange(len(values)) > 0)).any():
+            return Noise(RANDOM)
+        if (equal := equal + 1) > (digits <= COARSE_DIGITS):
+            break
+    return Noise(REPEATABLE, digits if digits <= MAX_ROUNDED_DIGITS else 0)
+
+
+def significant_digits(values: Floats) -> int:
+    """The most that any of them needs."""
+    mantissas = (f"{value:.14e}".partition("e")[0] for value in np.abs(values[np.isfinite(values)]))
+    return max((len(mantissa.replace(".", "").rstrip("0")) for mantissa in mantissas), default=0)
