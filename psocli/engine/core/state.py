@@ -96,6 +96,8 @@ class Noise:
     digits: int = 0  # to which repeatable values are rounded; 0 if they are not
     estimates: Floats = field(default_factory=lambda: np.empty((0, 0)))  # of the best position, the likeliest first
     earlier: Floats = field(default_factory=lambda: np.empty((0, 0)))  # those of the rounds that have ended
+    earlier_value: float = math.inf  # the least that one of those seemed to have
+    value: float = math.inf  # likewise of all estimates
     samples: Floats | None = None  # the latest of this round: positions, then results
 
 

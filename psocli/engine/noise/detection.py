@@ -15,7 +15,7 @@ MAX_REPEATS = 3
 
 def examine(context: Context, point: Point) -> Noise:
     values = point.results
-    digits = significant_digits(context.archive.scores().f[-20:])
+    digits = _recent_digits(context)
     equal = 0
     for _ in range(MAX_REPEATS):
         again = context.evaluate.repeat(point.position[None]).results[0]
@@ -26,6 +26,16 @@ def examine(context: Context, point: Point) -> Noise:
         if (equal := equal + 1) > (digits <= COARSE_DIGITS):
             break
     return Noise(REPEATABLE, digits if digits <= MAX_ROUNDED_DIGITS else 0)
+
+
+def is_rounded(context: Context) -> bool:
+    return 0 < _recent_digits(context) <= MAX_ROUNDED_DIGITS
+
+
+def _recent_digits(context: Context) -> int:
+    """Of the objective; 0 if it has shown one value only."""
+    values = np.unique(context.archive.scores().f[-50:])
+    return significant_digits(values) if np.isfinite(values).sum() > 1 else 0
 
 
 def significant_digits(values: Floats) -> int:

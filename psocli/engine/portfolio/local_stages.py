@@ -12,6 +12,7 @@ from psocli.engine.evolution import cmaes
 from psocli.engine.local import basin_hopping, discrete_search, lbfgs, length_scales, scipy_solvers
 from psocli.engine.local import coordinate_search as lines
 from psocli.engine.local.noise_estimate import estimate_noise
+from psocli.engine.noise import detection
 from psocli.engine.portfolio.round import RoundStep
 
 ENUMERATED_AT_ONCE = 256  # points
@@ -103,7 +104,8 @@ def _follow_gradient(step: RoundStep, start: Point, incumbent: Point | None) -> 
     step.enter(lbfgs.PHASE if inside else scipy_solvers.PHASE)
     estimate = estimate_noise(context, start)
     step.round.noise = estimate.noise
-    if estimate.rough and step.finds_noise(start):
+    rounded = (estimate.noise > 0 or not (estimate.slope or estimate.at_minimum)) and detection.is_rounded(context)
+    if (estimate.rough or rounded) and step.finds_noise(start):
         raise NoiseFound
     to_beat = incumbent.f if incumbent and incumbent.feasible else math.inf
     if not inside:

@@ -20,6 +20,7 @@ SIGMA = 0.15  # of the ranges, at the start
 MAX_SAMPLES, MAX_NUMBERS = 1000, 30_000  # that are kept
 MIN_CONTRAST = 1.5  # of the values' spread to the noise; below it the distribution may not shrink
 FLOOR_GENERATIONS = 25  # without a better median, after which a round has done what it can
+MIN_GENERATIONS = 12  # before which the misfit of the regression is not taken for noise
 MAX_ESTIMATES = 6
 
 
@@ -30,7 +31,7 @@ def regress(step: RoundStep) -> bool:
         start = noise.estimates[0] if len(noise.estimates) and not step.schedule.wide_rounds else step.best.position
         old, noise = (
             cmaes.init(start, SIGMA, round.cma_population),
-            replace(noise, samples=None, earlier=noise.estimates),
+            replace(noise, samples=None, earlier=noise.estimates, earlier_value=noise.value),
         )
     state, scores = cmaes.advance(old, context)
     new = np.hstack([space.rounded(scores.positions), scores.results])[ranking.valid(scores.ranks)]
@@ -39,14 +40,27 @@ def regress(step: RoundStep) -> bool:
     )
     samples = samples[-min(MAX_SAMPLES, MAX_NUMBERS // samples.shape[1] + 1) :]
     estimates = [space.clip(state.mean[None])[0]]
+    value = float(np.median(scores.f))
     if (surface := _surface(state, samples, context)) and surface.freedom > len(state.mean):
         estimates.insert(0, _minimum(surface, state, scores.c.shape[1], context))
+        value = float(
+            surface((estimates[0] - state.mean) @ _whitening(state, context))[0][0] + surface.errors(0 * state.mean)[0]
+        )
         if (surface.spreads < MIN_CONTRAST * surface.noise)[0] and state.stale > 1:
             state = replace(state, sigma=max(state.sigma, min(1.05 * old.sigma, SIGMA / state.D[-1])))
     if not space.continuous.any():
         estimates = [*_best_repeated(samples, scores.c.shape[1], context), *estimates]
     placed = onto_equalities(context, np.array(estimates))
-    step.schedule.noise = replace(noise, samples=samples, estimates=np.array([*placed, *noise.earlier][:MAX_ESTIMATES]))
+    mature = value <= noise.earlier_value or (
+        state.generation > MIN_GENERATIONS and value <= noise.earlier_value + 3 * (surface.noise[0] if surface else 0)
+    )
+    ordered = [*placed, *noise.earlier] if mature else [*noise.earlier[:1], *placed, *noise.earlier[1:]]
+    step.schedule.noise = replace(
+        noise,
+        samples=samples,
+        estimates=np.array(ordered[:MAX_ESTIMATES]),
+        value=value if mature else noise.earlier_value,
+    )
     round.distribution = state
     spent = context.budget.funccount - round.first_evaluation
     settled = state.stale > FLOOR_GENERATIONS or cmaes.is_degenerate(state)

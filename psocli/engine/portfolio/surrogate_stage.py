@@ -1,6 +1,5 @@
 """The stage that searches on models, and how much of that a run can afford."""
 
-from psocli.engine.noise import race
 import numpy as np
 
 from psocli.engine.constraints import boundary
@@ -8,6 +7,7 @@ from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.state import RANDOM, Noise
+from psocli.engine.noise import race
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.surrogate import trust_region
 from psocli.engine.surrogate.embedding import Embedding
@@ -56,7 +56,7 @@ def surrogate_search(step: RoundStep) -> bool:
     round.region = trust_region.tell(asked, scores, context.space, noisy=step.noisy)
     last_call = context.budget.evaluations_left < race.reserve(context.options.max_evaluations) + 3 * trust_region.BATCH
     if step.noisy or (asked.rough >= (1 if last_call else ROUGH_BATCHES) and step.finds_noise(round.region.centre)):
-        step.schedule.noise = Noise(RANDOM, estimates=round.region.centre.position[None])
+        step.schedule.noise = Noise(RANDOM, estimates=round.region.centre.position[None], value=round.region.centre.f)
         return not is_scarce(context, SCARCE_UNDER_NOISE) and len(known.f) > NOISY_OPENING * context.space.n_free
     plain = not (known.c.size or known.ceq.size) and context.space.continuous.all()
     if plain and not is_scarce(context) and len(known.f) > PLAIN_OPENING * context.space.n_free + 20:

@@ -26,7 +26,10 @@ RECENT = 3 * BATCH  # points over which progress is judged
 TOLERANCE = 1e-4  # of the value, or of the way down from a typical one if that is less
 MAX_GAP_IN_RECENT_GAINS = 10  # behind the incumbent, beyond which a search gives up
 VIOLATION_WEIGHT = 10
-ROUGH, DROWNED = 0.004, 0.3  # of the spread of the values: noise that is worth a repeat, and noise that hides the slopes
+ROUGH, DROWNED = (
+    0.004,
+    0.3,
+)  # of the spread of the values: noise that is worth a repeat, and noise that hides the slopes
 NOISY_RESIZING = 0.8
 SURE_ENOUGH = 0.8  # that a noisy point is feasible, even in a single evaluation
 

@@ -60,14 +60,18 @@ def test_without_a_budget_it_ends():
         pytest.param(bowl, 0, id="a bowl"),
         pytest.param(lambda x: np.exp(x[0]) + 10 * (x[1] - x[0] ** 2) ** 2 + np.cos(x[2]), 0, id="smooth"),
         pytest.param(lambda x: bowl(x) + draw(zlib.crc32(x.tobytes())), 1, id="jitter"),
-        pytest.param(lambda x: round(bowl(x) + np.sin(x[0]), 1), 2, id="rounded"),
     ],
 )
-def test_repeatable_values_cost_at_most_two_repeats(function, repeats):
+def test_repeatable_values_cost_at_most_a_repeat(function, repeats):
     _, fval, _, output = solve(fitness := Counted(function), 120)
     assert len(fitness.points) - len(set(fitness.points)) == repeats
     assert "noise" not in output
     assert fval == min(function(np.array(point)) for point in fitness.points)
+
+
+def test_the_summary_names_rounding(capsys):
+    solve(lambda x: float(f"{bowl(x) + np.sin(3 * x).sum():.3e}"), 1500, display="final")
+    assert "the same values, which are rounded to 4 digits" in " ".join(capsys.readouterr().out.split())
 
 
 def test_noisy_false_keeps_the_least_value():

@@ -139,6 +139,12 @@ def test_a_small_discrete_space_is_listed_to_its_last_feasible_point(algorithm):
         "aineq": [[1, 1]],
         "bineq": [10],
     }
-    options = {"algorithm": algorithm, "boundary_method": "penalize", "max_evaluations": 1000, "seed": 1}
+    options = {
+        "algorithm": algorithm,
+        "boundary_method": "penalize",
+        "max_evaluations": 1000,
+        "seed": 1,
+        "noisy": False,
+    }
     assert psocli.pso(problem, options=options)[2] == 1
     assert sorted(seen) == [(a, b) for a in range(11) for b in range(11 - a)]
