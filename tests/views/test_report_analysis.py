@@ -150,3 +150,25 @@ def test_a_folder_of_format_1_is_analysed_from_its_table(tmp_path):
     run = read_run(RunFolder(tmp_path / "run"))
     assert len(run.evaluations) == run.state.counts.funccount > 200
     assert set(section(run, "Sensitivity")[0]) == set(run.solution.names)
+
+
+def test_a_noisy_run_is_regressed_and_its_lucky_values_are_not_taken_at_face_value(tmp_path):
+    def fitness(x, evaluation_seed):
+        return 10 + 4 * (x[0] - 1) ** 2 + 0.25 * x[1] ** 2 + np.random.default_rng(evaluation_seed).normal()
+
+    run = run_of(
+        tmp_path,
+        {"fitness": fitness, **BOX},
+        algorithm="auto",
+        noisy=True,
+        generations=None,
+        population_size=None,
+        max_evaluations=300,
+    )
+    rows, text = section(run, "Sensitivity")
+    assert next(iter(rows)) == "x1"
+    assert f"worse by {run.noise:.2g}." in text
+    assert 0.3 < number(rows["x1"][1]) < 0.9 and 1.1 < number(rows["x1"][3]) < 1.7  # 0.5 and 1.5 in truth
+    rows, text = section(run, "Runners-up")
+    assert "Worse by" not in rows
+    assert "one noisy evaluation" in text

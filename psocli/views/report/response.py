@@ -86,12 +86,13 @@ class Neighbourhood:
 class Response:
     """The model of one result. It passes through `here`, the value at the centre."""
 
-    def __init__(self, around: Neighbourhood, values: Floats, here: float, *, constraint: bool, noise: float = 0):
-        """`values` are those of `around.rows`. `noise` is their standard deviation, if they are random."""
-        self._around, self._here, self._noisy = around, here, bool(noise)
+    def __init__(self, around: Neighbourhood, values: Floats, here: float, *, constraint: bool, noisy: bool) -> None:
+        """`values` are those of `around.rows`."""
+        self._around, self._here, self._noisy = around, here, noisy
         x = around.inputs(around.known[around.rows])
-        fitter = models.Fitter(x, around.logarithms(), values, constraint=constraint)
-        self._model = fitter.fit(models.initial_settings(x.shape[1]), STEPS, 2 if noise else 0)
+        fitter = models.Fitter(x, around.logarithms(), values, constraint=constraint, noisy=noisy)
+        self._model = fitter.fit(models.initial_settings(x.shape[1]), STEPS, 2 if noisy else 0)
+        self._highest = values.max() + 10 * np.ptp(values)
         self._grid = _table(np.append(values, here))
         warped = self._model.warp(self._grid)
         self._grid = self._grid[np.isfinite(warped) & (warped <= np.fmin.accumulate(warped[::-1])[::-1])]
@@ -112,12 +113,14 @@ class Response:
         spread[(unit == self._around.centre).all(axis=1)] = 0
         doubt = np.abs(posterior.mean[1:] - posterior.mean[0]) * self._around.overreach(unit)
         band = mean + np.outer([-1, 0, 1], BAND * self._caution * spread + doubt)
-        return np.interp(band, model.warp(self._grid), self._grid)
+        band = np.interp(band, model.warp(self._grid), self._grid)
+        band[0] = np.minimum(band[0], self._highest)  # far above all that was seen, only that much is sure
+        return band
 
 
 def _table(values: Floats) -> Floats:
     """Where to tabulate a warp in order to invert it: finely around both ends and the last value, and beyond."""
-    steps = (np.ptp(values) or 1) * np.geomspace(1e-12, 10, 600)
+    steps = (np.ptp(values) or 1) * np.geomspace(1e-12, 1e12, 1200)
     marks = values.min(), values.max(), values[-1]
     return np.unique(np.concatenate([values, *(mark + sign * steps for mark in marks for sign in (-1, 1))]))
 

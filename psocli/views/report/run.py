@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from psocli.config.load import Config
+from psocli.engine.core.state import is_noisy
 from psocli.store.state import RunState
 from psocli.views.charts.series import History
 from psocli.views.formatting import figure, label
@@ -42,9 +43,11 @@ class Run:
         return analyse(self.solution, self.evaluations, self.noise)
 
     @property
-    def noise(self) -> float:
-        """The standard deviation of one evaluation's value; 0 if the fitness is not noisy."""
-        return 0.0
+    def noise(self) -> float | None:
+        """The standard deviation of one evaluation's value: None without noise, and 0 until it has been measured."""
+        if confirmed := self.state.closing and self.state.closing.noise:
+            return float(confirmed.stdevs[0])
+        return 0.0 if is_noisy(self.state.search.method.schedule, self.config.options) else None
 
     def shown(self, index: int, value: Any, digits: int = 10) -> str:
         """A value of that variable, with more digits where its range is narrow for its size."""

@@ -51,6 +51,8 @@ def section(run: Run) -> Iterator[Content]:
         ["Worse by", "", *(_gap(value, best.f) for value in values)],
         ["Evaluation", *(str(id or "reused") for id in [run.state.counts.best_id, *found.ids[rows].tolist()])],
     ]
+    if run.noise is not None:
+        del lines[1]  # a lucky evaluation would seem to beat the answer's mean
     differs = differences(run, found.scores.positions[rows], space.rounded(best.position[None])[0])
     designs = [problem.cells(found.x[row]) for row in rows]
     for column, index in enumerate(space.free[:MAX_NAMES].tolist()):
@@ -67,11 +69,9 @@ def section(run: Run) -> Iterator[Content]:
         f"The best feasible evaluations that each differ from all better ones by {DISTINCT:.0%} of a variable's range,",
         "or in a word. Bold values differ so from the best point. They were not refined, and need not be local optima.",
     ]
-    if run.noise:
-        sentences.append(
-            f"Each is one noisy evaluation (standard deviation {figure(run.noise, 2)}), picked for looking good, "
-            "so its true value is probably worse. The best point's is a mean of fresh evaluations."
-        )
+    if run.noise is not None:
+        sentences.append("Each is one noisy evaluation, picked for looking good, so its true value is probably worse.")
+        sentences += ["It may also be feasible by luck."] * best.constrained
     if max(space.n_free, len(solution.outputs)) > MAX_NAMES:
         sentences.append("evaluations.csv has the other variables and outputs.")
     yield note(" ".join(sentences))

@@ -31,9 +31,13 @@ def progress(run: Run) -> Iterator[Content]:
     if own.any() and found.ids.max() >= history.funccount[-1] - found.stride:
         panels = [convergence.every_value(_cloud(run, own), found.ids[own])]
         words = "Each evaluation, and the best value so far." + " Failures lie along the top." * bool(counts.failures)
+    if run.noise is not None:
+        words += (
+            " The values are noisy, so the best one is a lucky one until the answer is evaluated afresh, at the end."
+        )
     gaps = history.gaps()
     steps = np.unique(gaps[gaps > 0])
-    if len(steps) > 2 and steps[0] < abs(history.best[-1]) / 100 and not run.noise:  # too fine to see above
+    if len(steps) > 2 and steps[0] < abs(history.best[-1]) / 100 and run.noise is None:  # too fine to see above
         panels.append(convergence.remaining)
         words += " The gap is how much worse the best value then was than it is now, which magnifies the last gains."
     if (history.violation > history.tolerance).any():

@@ -12,11 +12,10 @@ from psocli.views.charts.variables import axes_of
 from psocli.views.formatting import figure, label, listing
 from psocli.views.report.markup import Content, bar, note, picture, table, tag
 from psocli.views.report.run import Run
-from psocli.views.report.slicing import MOVE, VALUE, Analysis, Limit, Slice
+from psocli.views.report.slicing import MOVE, NEGLIGIBLE, VALUE, Analysis, Limit, Slice
 
 MAX_PANELS = 12
 MAX_DOTS = 25  # values of a discrete variable; more are drawn as a line
-NEGLIGIBLE = 0.01  # of the largest effect
 UNKNOWN = "too few data"
 
 
@@ -32,7 +31,7 @@ def section(run: Run) -> Iterator[Content]:
 
     def row(one: Slice) -> list[Content]:
         index = int(run.solution.space.free[one.column])
-        cells = [label(run.solution.names[index]), _effect(one.effect, largest)]
+        cells = [label(run.solution.names[index]), _effect(one, largest)]
         return cells + _room(run, analysis, one, index) if movable else cells
 
     head = ["Variable", "Effect on the value", *["Can fall to", "Best", "Can rise to"] * movable]
@@ -65,9 +64,9 @@ def _trust(run: Run, analysis: Analysis) -> str:
     )
 
 
-def _effect(effect: Floats, largest: float) -> Content:
-    low, middle, high = effect.tolist()
-    if high <= 2 * low:
+def _effect(one: Slice, largest: float) -> Content:
+    low, middle, high = one.effect.tolist()
+    if one.firm:
         return tag("div", bar(middle / largest), _rough(middle))
     if high < NEGLIGIBLE * largest:
         return tag("div", bar(0), f"under {_rough(high)}")

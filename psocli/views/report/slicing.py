@@ -1,6 +1,6 @@
 """One variable at a time from the best point: how much it matters, and how far it can move.
 
-The widest neighbourhood whose model passes its check gives the slices. Narrower ones may settle what that leaves open.
+The widest neighbourhood whose model passes its check gives the slices. Narrower ones settle what that leaves open.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,8 @@ MIN_EXPLAINED = 0.9
 MOVE = 0.1  # of a range: the move whose effect ranks the variables
 WORSE = 0.01  # of the best value
 AT_ONCE = 0.02  # of a range: an active constraint that breaks within that leaves no room
-SHARP = 2  # a limit is known if the band places it within this factor
+SHARP = 2  # a limit or an effect is known if the band places it within this factor
+NEGLIGIBLE = 0.01  # of the largest effect
 VALUE = "value"
 
 
@@ -59,6 +60,15 @@ class Slice:
     limits: list[Limit]  # downwards and upwards
     harmless: Mask  # each place by itself, which is what counts for words
 
+    @property
+    def firm(self) -> bool:
+        return bool(self.effect[2] <= SHARP * self.effect[0])
+
+    def has_limit_within(self, distance: float) -> bool:
+        """Other than one that is known to leave no room."""
+        here = self.unit[self.best]
+        return any((not one.cause or one.unit != here) and abs(one.unit - here) < distance for one in self.limits)
+
 
 @dataclass
 class Analysis:
@@ -80,7 +90,7 @@ class Analysis:
         return [one.column for one in flat] if self.radius >= 1 else []
 
 
-def analyse(solution: Solution, found: Evaluations, noise: float) -> Analysis:
+def analyse(solution: Solution, found: Evaluations, noise: float | None) -> Analysis:
     space, best = solution.space, solution.state.counts.best
     assert best is not None
     embedding = Embedding(space)
@@ -94,35 +104,31 @@ def analyse(solution: Solution, found: Evaluations, noise: float) -> Analysis:
         return Analysis(embedding, f"The evaluations are too few to tell: {counts}.")
     if not np.ptp(scores.f[widest.rows]):
         return Analysis(embedding, "The value was the same wherever the search looked.")
-    analysis = Analysis(embedding, margin=_margin(best.f, scores.f[widest.rows], noise))
+    analysis = Analysis(embedding, margin=_margin(best.f, scores.f[widest.rows], noise or 0))
     returned = np.hstack([scores.c[:, len(space.aineq) :], scores.ceq[:, len(space.aeq) :]])
     whole = returned.shape[1] == len(best.c) + len(best.ceq) - len(space.aineq) - len(space.aeq)
     analysis.constraints_known = whole = whole and bool(np.isfinite(returned).all(axis=1).sum() >= needed)
     usable = np.isfinite(returned).all(axis=1) | (not whole)
-    budget = MAX_MODELS
+    budget, noisy = MAX_MODELS, noise is not None
     for radius in RADII:
         around = Neighbourhood(embedding, centre, radius, known[usable])
         values = scores.f[usable][around.rows]
         if len(values) < needed or not np.ptp(values) or budget < 2 + MAX_CONSTRAINTS:
             break
-        objective, budget = Response(around, values, best.f, constraint=False, noise=noise), budget - 1
+        objective, budget = Response(around, values, best.f, constraint=False, noisy=noisy), budget - 1
         if not objective.explained >= MIN_EXPLAINED:
             continue
         results = [Result(VALUE, objective, best.f + analysis.margin)]
-        results += _constraints(solution, best, around, returned[usable][around.rows]) if whole else ()
+        results += _constraints(solution, best, around, returned[usable][around.rows], noisy) if whole else ()
         budget -= len(results) - 1
         slices = [_slice(solution, around, results, column) for column in range(space.n_free)]
-        if analysis.slices:
-            for wide in analysis.slices:
-                wide.limits = [*map(_clearer, wide.limits, slices[wide.column].limits, [centre[wide.column]] * 2)]
-        else:
+        for wide in analysis.slices:
+            narrow = slices[wide.column]
+            wide.limits = narrow.limits = [*map(_clearer, wide.limits, narrow.limits, [centre[wide.column]] * 2)]
+        if not analysis.slices or _firm_share(analysis.slices) < min(0.5, _firm_share(slices)):
             analysis.slices = sorted(slices, key=lambda one: -one.effect[1])
             analysis.radius, analysis.points, analysis.explained = radius, len(values), objective.explained
-        if not any(
-            (not limit.cause or limit.unit != centre[one.column]) and abs(limit.unit - centre[one.column]) < radius / 5
-            for one in analysis.slices
-            for limit in one.limits
-        ):
+        if _firm_share(analysis.slices) >= 0.5 and not any(one.has_limit_within(radius / 5) for one in slices):
             break
     if not analysis.slices:
         analysis.reason = (
@@ -130,6 +136,12 @@ def analyse(solution: Solution, found: Evaluations, noise: float) -> Analysis:
             "were held back from it well enough."
         )
     return analysis
+
+
+def _firm_share(slices: list[Slice]) -> float:
+    """Of those that may matter."""
+    largest = max(one.effect[1] for one in slices)
+    return float(np.mean([one.firm for one in slices if one.effect[2] >= NEGLIGIBLE * largest]))
 
 
 def _margin(best: float, values: Floats, noise: float) -> float:
@@ -144,7 +156,9 @@ def _clearer(wide: Limit, narrow: Limit, centre: float) -> Limit:
     return narrow if narrow.cause or abs(narrow.unit - centre) > abs(wide.unit - centre) else wide
 
 
-def _constraints(solution: Solution, best: Point, around: Neighbourhood, values: Floats) -> Iterator[Result]:
+def _constraints(
+    solution: Solution, best: Point, around: Neighbourhood, values: Floats, noisy: bool
+) -> Iterator[Result]:
     """Of those that were returned, with a column each in `values`. The nearest to their limits come first."""
     space, names = solution.space, constraint_names(solution, best)
     inequalities = len(best.c) - len(space.aineq)
@@ -157,12 +171,12 @@ def _constraints(solution: Solution, best: Point, around: Neighbourhood, values:
     own = order if len(order) <= MAX_CONSTRAINTS + 1 else order[:MAX_CONSTRAINTS]
     for column in own:
         active = bool(equal[column] or here[column] > -slack[column])
-        response = Response(around, values[:, column], here[column], constraint=True)
+        response = Response(around, values[:, column], here[column], constraint=True, noisy=noisy)
         yield Result(names[column], response, slack[column] * active, bool(equal[column]), active)
     if rest := order[len(own) :]:
         both = np.vstack([here, values])[:, rest]
         worst = ((np.where(equal[rest], np.abs(both), both) - slack[rest]) / sizes[rest]).max(axis=1)
-        yield Result("another constraint", Response(around, worst[1:], worst[0], constraint=True), 0)
+        yield Result("another constraint", Response(around, worst[1:], worst[0], constraint=True, noisy=noisy), 0)
 
 
 def constraint_names(solution: Solution, best: Point) -> list[str]:
