@@ -4,8 +4,10 @@ import numpy as np
 
 from psocli.arrays import Floats
 from psocli.config.settings.options import Options
+from psocli.engine.calibration import uncertainty
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
+from psocli.engine.core.fit_state import Residuals
 from psocli.engine.core.state import Closing, SearchState, is_noisy
 from psocli.engine.noise import race
 
@@ -13,18 +15,27 @@ PHASE = "closing"
 MAX_CANDIDATES = 8
 
 
-def reserve(search: SearchState, options: Options) -> int:
+def reserve(search: SearchState, options: Options, fitted: Residuals | None) -> int:
     """The evaluations that `close` needs; 0 if it has nothing to do."""
+    return _for_noise(search, options) + (
+        uncertainty.reserve(fitted.continuous, options.max_evaluations) if fitted else 0
+    )
+
+
+def _for_noise(search: SearchState, options: Options) -> int:
     return race.reserve(options.max_evaluations) if is_noisy(search.method.schedule, options) else 0
 
 
-def close(search: SearchState, context: Context) -> Closing:
+def close(search: SearchState, context: Context, fitted: Residuals | None) -> Closing:
     """One step. `context.budget` says how many evaluations are left for it."""
-    count = int(min(reserve(search, context.options), context.budget.evaluations_left))
+    left, best = context.budget.evaluations_left, context.budget.best
+    count = int(min(_for_noise(search, context.options), left))
+    spare = int(min(uncertainty.ample(fitted.continuous), left - count)) if fitted else 0
     if count < 2:
-        return Closing()
+        return Closing(fit=uncertainty.at_best(context, best, fitted.at(best), spare) if fitted and best else None)
     position, spent = race.winner(context, _candidates(search, context), count - race.confirming(count))
-    return Closing(race.confirm(context, position, count - spent))
+    fit = uncertainty.at(context, position, spare) if fitted else None
+    return Closing(race.confirm(context, position, count - spent), fit)  # last, so that no lucky sample displaces it
 
 
 def _candidates(search: SearchState, context: Context) -> Floats:

@@ -14,6 +14,7 @@ from psocli.objective.values import NONE, UNNAMED, Columns, Outputs, Values
 Rows = slice | Indices
 Part = range | list[int]  # the rows of one job, ascending
 
+MAX_RESIDUALS = 2**24  # numbers that a batch holds, unless it is no larger than a Jacobian needs
 UNSPLIT = (-1, -1)  # format 1 did not record which constraints were nonlcon's
 
 
@@ -23,19 +24,21 @@ def index(part: Part) -> slice | list[int]:
 
 
 class Shape(NamedTuple):
-    """The constraints that a task returns."""
+    """The constraints that a task returns, and how many residuals."""
 
     c: int = 0
     ceq: int = 0
     columns: Columns = UNNAMED
+    residuals: int = 0
 
     @property
     def has_own(self) -> bool:
         """Whether the fitness returns any."""
-        return (self.c, self.ceq) != self.columns.nonlcon
+        return (self.c, self.ceq) != self.columns.nonlcon or self.residuals > 0
 
     @property
     def own(self) -> "Shape":
+        """The fitness's constraints alone."""
         (i, e), c, ceq = self.columns
         return Shape(self.c - i, self.ceq - e, Columns(NONE, *(n if any(n) else () for n in (c[i:], ceq[e:]))))
 
@@ -65,7 +68,8 @@ class Batch:
     def _allocate(self) -> None:
         self.shape = self._shapes.get(self.task)
         self.bare: list[int] = []  # rows without the constraints that the fitness otherwise returns
-        inequalities, equalities, _ = self.shape or EMPTY
+        self.residuals: dict[int, Floats] = {}
+        inequalities, equalities, _, _ = self.shape or EMPTY
         self.c, self.ceq = np.empty((len(self.x), inequalities)), np.empty((len(self.x), equalities))
         if inequalities or equalities:
             self.c.fill(np.nan)
@@ -98,17 +102,37 @@ class Batch:
         return all_true(self.answered)
 
     def _place(self, part: Part, values: Values) -> None:
-        shape = values.c.shape[1], values.ceq.shape[1], values.columns
-        if (shape == self.shape or self._fits(Shape(*shape), part, values)) and (shape[0] or shape[1]):
+        shape = values.c.shape[1], values.ceq.shape[1], values.columns, values.residuals.shape[1]
+        if shape != self.shape and not self._fits(Shape(*shape), part, values):
+            return
+        if shape[3]:
+            pairs = zip(part, values.residuals, strict=False)
+            self.residuals.update(pair for pair in pairs if self.keeps_residuals(pair[0], shape[3]))
+        if shape[0] or shape[1]:
             rows = index(part)
             self.c[rows], self.ceq[rows] = values.c, values.ceq
+
+    def keeps_residuals(self, row: int, count: int) -> bool:
+        return row < 2 * self.x.shape[1] + 8 or row * count < MAX_RESIDUALS
 
     def _fits(self, shape: Shape, part: Part, values: Values) -> bool:
         """For an answer whose constraints differ from those known so far."""
         known, unsplit = self.shape, shape.columns.nonlcon == UNSPLIT
         if unsplit:
             shape = shape._replace(columns=Columns(shape[:2] if self.task == "both" else NONE))
-        if known and known[:2] == shape[:2] and known.columns[1:] == shape.columns[1:]:
+        if known and known.residuals and not shape.residuals and not np.isfinite(values.f).any():
+            shape = shape._replace(residuals=known.residuals)  # those that gave no number are not passed on
+        if known and known.residuals != shape.residuals and known.residuals and shape.residuals:
+            raise UserCodeError(
+                f"One point gave {known.residuals} residuals, and another {shape.residuals}. Return the same number "
+                "at every point, and NaN where the model fails."
+            )
+        if known and known.residuals and not shape.residuals and self.task != "constraints":
+            self.bare += part
+            return False
+        gains_residuals = known and shape.residuals > known.residuals
+        alike_constraints = known and known[:2] == shape[:2] and known.columns[1:] == shape.columns[1:]
+        if alike_constraints and not gains_residuals:
             if not unsplit:
                 self.shape = self._shapes[self.task] = shape
             return True
@@ -119,8 +143,8 @@ class Batch:
         if alike and fitness and not (shape.has_own or unsplit) and own_constraints(self._shapes):
             self.bare += part
             return False
-        if known and not (alike and not known.has_own):
-            raise UserCodeError(uneven(known, shape))
+        if known and not alike_constraints and not (alike and not known.has_own):
+            raise UserCodeError(uneven(known[:3], shape[:3]))
         self._shapes[self.task] = shape
         self._allocate()
         for earlier, outcome in self.arrivals.values():
@@ -131,6 +155,7 @@ class Batch:
     def fail(self, row: int, reason: str) -> None:
         self.errors[row], self.f[row] = reason, np.nan
         self.outputs.pop(row, None)
+        self.residuals.pop(row, None)
 
     def copy_duplicates(self) -> None:
         for row, first in self.duplicates.items():

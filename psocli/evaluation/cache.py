@@ -26,8 +26,12 @@ class PointCache:
         self._points: dict[int, bytes] = {}  # packed, which takes a third of the space
         self._owners: dict[int, int] = {}  # the key of the point that each id was last given to
         self._keys: list[int] = []  # of the batch in hand
+        # Residuals are too large to remember. Those of the journal go to the first who asks, as they did before.
+        self._owed: dict[int, Outcome] = {}
         for record in records:
             self._learn(record)
+            if record.outcome.values.residuals.size:
+                self._owed[record.key] = record.outcome
 
     def begin(self, step: int) -> None:
         pass
@@ -44,7 +48,7 @@ class PointCache:
             elif record := self._find(key) or self._regrouped(
                 points[row], batch.task, batch.repeat and batch.repeat + row
             ):
-                batch.fill(range(row, row + 1), record.outcome)
+                batch.fill(range(row, row + 1), self._owed.pop(key, record.outcome))
                 owned = not record.id or self._owners[record.id] == record.key
                 batch.ids[row] = record.id if owned else UNCOUNTED
         return True
@@ -88,7 +92,9 @@ class PointCache:
         return Record(key, 0, id, unpack_outcome(data, _HEAD.size, seconds)[0])
 
     def _learn(self, record: Record) -> None:
-        self._points[record.key] = _HEAD.pack(record.id, record.outcome.seconds) + pack_outcome(record.outcome)
+        self._points[record.key] = _HEAD.pack(record.id, record.outcome.seconds) + pack_outcome(
+            record.outcome.without_residuals()
+        )
         if record.id:
             self._owners[record.id] = record.key
 

@@ -74,6 +74,8 @@ class Dispatcher:
                 tries[job.ticket] = tries.get(job.ticket, 0) + 1
                 if not self._stands(queue, job, outcome, tries[job.ticket]):
                     continue
+            if (count := outcome.values.residuals.shape[1]) and not batch.keeps_residuals(part[0], count):
+                outcome = outcome.without_residuals()
             batch.fill(part, outcome)
             self.memory.keep(batch, part, outcome)
             if outcome.seconds > SLOW_SECONDS and not batch.complete:

@@ -56,7 +56,7 @@ class Gateway:
         self._overdue, self._listeners, self._options = overdue, listeners, options
         self._stores_all = options.save_evaluations or space.discrete
         self._working = WorkingSet(space, problem.sign, options.tol_con, wanted=options.algorithm == "auto")
-        self._step, self._serial = -1, 1
+        self._step, self._serial, self._settled = -1, 1, 0
         self._outputs: dict[int, Outputs] = {}  # of the last batch
         self._shapes = self.tally.known_shapes(self._step)
         self._noted = dict(self._shapes)
@@ -86,7 +86,7 @@ class Gateway:
             self._noted = self.tally.known_shapes(step)
             self._shapes.clear()
             self._shapes.update(self._noted)
-        self._step, self._serial = step, funccount + 1
+        self._step, self._serial, self._settled = step, funccount + 1, funccount
         if self._working.waiting:
             self._working.release(funccount)
 
@@ -137,6 +137,8 @@ class Gateway:
         if void:
             raise RanksVoid
         scores = overlaid(scores, *known) if known else scores
+        if batch.shape and batch.shape.residuals:
+            self._pass_residuals(request, batch, scores)
         self._note_first(scores, inside)
         if not batch.complete:
             raise StopStep
@@ -151,6 +153,13 @@ class Gateway:
         if not len(rows := np.flatnonzero(batch.answered & (batch.ids > self.counts.funccount))):
             return None
         return self._scorer.block(request, batch, rows, *self._scorer.score(request, batch))
+
+    def _pass_residuals(self, request: Request, batch: Batch, scores: Scores) -> None:
+        """Those of this step's own evaluations, which a replay has too."""
+        places = np.arange(len(scores.f))[request.rows].tolist()
+        found = {places[row]: values for row, values in batch.residuals.items() if batch.ids[row] > self._settled}
+        scores.residuals = found
+        self.tally.note_residuals(batch.shape.residuals if batch.shape else 0, scores, self.space)
 
     def _take_serials(self, count: int) -> int:
         """The first of so many numbers that a replay of this step gives to the same evaluations."""

@@ -22,6 +22,8 @@ def pack(values: Values, tail: dict[str, Any]) -> bytes:
         tail["outputs"] = outputs
     if c_names or ceq_names:
         tail["names"] = c_names, ceq_names
+    if not len(residuals):
+        tail["residuals"], residuals = residuals.shape[1], residuals[:, :0]
     text = _JSON.encode(tail).encode() if tail else b""
     head = _HEAD.pack(len(f), c.shape[1], ceq.shape[1], residuals.shape[1], *nonlcon, len(text))
     return b"".join((head, f.tobytes(), c.tobytes(), ceq.tobytes(), residuals.tobytes(), text))
@@ -47,7 +49,7 @@ def unpack(data: bytes, offset: int) -> tuple[Values, dict[str, Any], int]:
         numbers[:rows],
         numbers[rows:middle].reshape(rows, inequalities),
         numbers[middle:end].reshape(rows, equalities),
-        numbers[end:].reshape(rows, residuals),
+        np.empty((0, int(tail["residuals"]))) if "residuals" in tail else numbers[end:].reshape(rows, residuals),
         outputs,
         Columns((first, second), c_names, ceq_names),
     )

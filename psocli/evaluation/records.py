@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from psocli.arrays import Floats, Indices
+from psocli.engine.core.fit_state import Residuals
 from psocli.engine.core.points import Point
 from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Batch, Part
@@ -34,6 +35,7 @@ class StoredShape:
     step: int
     funccount: int = 0
     failures: int = 0
+    residuals: int = 0
 
 
 @dataclass
@@ -52,6 +54,7 @@ class Counts:
     alike: int = 0  # evaluations that gave `first_values`; the limit once that is settled
     first_values: Floats | None = None
     first_x: Floats | None = None
+    residuals: Residuals | None = None  # None unless they are fitted
 
     @property
     def outputs(self) -> dict[str, Any]:

@@ -9,8 +9,11 @@ import numpy as np
 
 from psocli.arrays import Floats, Indices
 from psocli.engine.core import ranking
+from psocli.engine.core.fit_state import Residuals
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.ranking import WORST, better
+from psocli.engine.core.space import Space
+from psocli.errors import UserCodeError
 from psocli.evaluation.batch import Batch, Shape
 from psocli.evaluation.records import Counts, Details, StoredShape
 from psocli.objective.jobs import Task
@@ -98,6 +101,27 @@ class Tally:
             }
             self.counts.details = replace(details, outputs=details.outputs | means)
 
+    def note_residuals(self, count: int, scores: Scores, space: Space) -> None:
+        """Keeps those of the best point. Where its value is a mean, so are they."""
+        if self._sign < 0:
+            raise UserCodeError(
+                "The fitness returns residuals, whose sum of squares is to be minimized, but the goal is to maximize. "
+                'Remove that setting, or return the value to maximize as "f".'
+            )
+        counts, best = self.counts, self.counts.best
+        if counts.residuals is None or counts.residuals.count != count:
+            counts.residuals = Residuals(count, int(space.continuous.sum()), np.empty(0), np.empty(0))
+        if best is None or not (known := scores.residuals):
+            return
+        rows = [
+            row
+            for row in sorted(known)
+            if np.isfinite(scores.f[row]) and (scores.positions[row] == best.position).all()
+        ]
+        if rows and (self.displace or counts.residuals.at(best) is None):
+            values = _mean(np.array([known[row] for row in rows]))
+            counts.residuals = replace(counts.residuals, position=best.position, values=values)
+
     def offer(self, found: tuple[Point, Details] | None) -> None:
         """A point that this run has not evaluated."""
         if found and self.beats_best(found[0].rank):
@@ -114,10 +138,12 @@ class Tally:
         nonlcon, c_names, ceq_names = shape.columns
         new = StoredShape(shape.c, shape.ceq, [*nonlcon], [*c_names], [*ceq_names], step)
         new.funccount, new.failures = counts.funccount, counts.failures
-        if former and (former.c, former.ceq) == shape[:2]:
+        new.residuals = shape.residuals
+        same = former and (former.c, former.ceq, former.residuals) == (shape.c, shape.ceq, shape.residuals)
+        if former and same:
             new.step, new.funccount, new.failures = former.step, former.funccount, former.failures
         counts.shapes[task] = new
-        if not former or (former.c, former.ceq) == shape[:2] or former.funccount == counts.funccount:
+        if not former or same or former.funccount == counts.funccount:
             return False
         counts.failures = former.failures + counts.funccount - former.funccount
         counts.bare.append([former.funccount + 1, counts.funccount])
@@ -132,4 +158,6 @@ def _mean(values: Floats) -> Floats:
 
 def _shape(stored: StoredShape) -> Shape:
     first, second = stored.nonlcon
-    return Shape(stored.c, stored.ceq, Columns((first, second), tuple(stored.c_names), tuple(stored.ceq_names)))
+    return Shape(
+        stored.c, stored.ceq, Columns((first, second), tuple(stored.c_names), tuple(stored.ceq_names)), stored.residuals
+    )

@@ -36,6 +36,12 @@ class Outcome(NamedTuple):
     disk_full: bool = False  # no fault of the point: the run stops, and a resume tries it again
     warnings: tuple[str, ...] = ()  # each is shown once in a run, and kept with it
 
+    def without_residuals(self) -> "Outcome":
+        """Their number stays known."""
+        if not self.values.residuals.size:
+            return self
+        return self._replace(values=self.values._replace(residuals=np.empty((0, self.values.residuals.shape[1]))))
+
     @classmethod
     def failure(cls, job: Job, error: str, seconds: float, *, fatal: bool = False) -> "Outcome":
         return cls(Values.only(np.full(len(job.x), np.nan)), seconds, error, fatal)

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 _NUMBER = r"""
@@ -26,6 +27,7 @@ _SCALED = re.compile(r"([fpnu\u00b5\u03bcmkGT]|(?i:meg))(?![\w/^*])")
 _CUT = re.compile(r"[eEdD]([-+]|\s*$)")
 _JSON_TOKEN = re.compile(rf""""(?:[^"\\]|\\.)*+"? | {_NUMBER} | [A-Za-z_]\w*""", re.VERBOSE | re.ASCII)
 
+LONG = 100_000  # characters, from which it pays to try a text as strict JSON first
 OVERFLOW = "has asterisks, which Fortran prints when a number overflows its field. Widen that field"
 COMMA = "has a decimal comma or a separator of thousands. Have it printed with a point, as by `env: {LC_ALL: C}`"
 
@@ -99,6 +101,9 @@ def read_result(text: str) -> Any:
         return f" {json.dumps(to_float(token))} "
 
     text = text.strip().removesuffix("\x1a").rstrip()
+    if len(text) > LONG and text.startswith("{"):
+        with suppress(ValueError, RecursionError):
+            return json.loads(text)
     try:
         if text.startswith("{"):
             return json.loads(_JSON_TOKEN.sub(plain, text))

@@ -22,7 +22,8 @@ from psocli.objective.extraction import Missing, Reading, Rule, extract
 from psocli.objective.returns import BadReturn
 
 PARAMS, STDOUT, STDERR = "params.json", "stdout.txt", "stderr.txt"
-MAX_RESULT_BYTES = 1 << 22
+MAX_RESULT_BYTES = 1 << 26  # room for a million residuals
+USUAL_RESULT_BYTES = 1 << 22
 SHOWN_BYTES, SHOWN_LINES = 2000, 15
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 PROBE_BYTES = 1 << 16
@@ -138,7 +139,10 @@ class Program(NamedTuple):
         if self.result_file == STDOUT:
             advice = " To optimize one of the outputs, name it in `minimize`." if self.rules else ""
             try:
-                return _last_result(logs.tail(folder / STDOUT, MAX_RESULT_BYTES).rstrip())
+                text = logs.tail(folder / STDOUT, USUAL_RESULT_BYTES).rstrip()
+                if text.endswith("}") and not re.search(r"\n[ \t]*\{", text):  # it may have begun earlier
+                    text = logs.tail(folder / STDOUT, MAX_RESULT_BYTES).rstrip()
+                return _last_result(text)
             except BadReturn as error:
                 raise BadReturn(_with_complaint(f"{error}{advice}", folder)) from None
         name = fill(self.result_file, values)

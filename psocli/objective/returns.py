@@ -96,6 +96,20 @@ def _as_mapping(value: Any, needed: tuple[str, ...]) -> Mapping[Any, Any] | None
     return dict(value.items()) if labelled else None
 
 
+def residual_rows(array: np.ndarray, count: int | None) -> Floats:
+    """`count` is None for one point."""
+    if not array.size:
+        raise BadReturn("The residuals are empty. Return one number for each measurement.")
+    if count is not None and array.shape[:1] != (count,):
+        raise BadReturn(f"The residuals have shape {array.shape}, and must have shape ({count}, m).", fatal=True)
+    return array.astype(float, order="C").reshape(count or 1, -1)
+
+
+def sum_of_squares(rows: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.square(rows).sum(axis=1)
+
+
 def stack_nonlcon(rows: list[Values]) -> Values:
     if len(rows) == 1:
         return rows[0]
@@ -132,15 +146,18 @@ class Reader:
         if isinstance(value, float):
             return Values(np.array([value]))
         mapping = self._mapping(value)
-        f = self._objective(mapping.get("f"))
+        residuals = self._residuals(mapping, None)
+        f = self._objective(mapping.get("f")) if residuals is None else sum_of_squares(residuals)
         if f.size != 1:
             raise BadReturn(
                 f"The fitness returned shape {f.shape} for one point, and must return one number, shape (). "
-                'Return constraints as {"f": ..., "c": [...], "ceq": [...]}.',
+                'Return constraints as {"f": ..., "c": [...], "ceq": [...]}, and what is to be fitted as '
+                '{"residuals": [...]}.',
                 fatal=True,
             )
         outputs = self._outputs({name: mapping[name] for name in self._output_names(mapping, 0)})
-        return self._values(f.reshape(1), mapping.get("c"), mapping.get("ceq"), [outputs] if outputs else None, None)
+        values = self._values(f.reshape(1), mapping.get("c"), mapping.get("ceq"), [outputs] if outputs else None, None)
+        return self._with_residuals(values, residuals)
 
     def batch(self, value: Any, shape: tuple[int, ...]) -> Values:
         """The same from a vectorized fitness that was given points of `shape`."""
@@ -148,12 +165,32 @@ class Reader:
         if type(value) is np.ndarray and value.shape == (count,) and value.dtype == float:
             return Values.only(value.copy())
         mapping = self._mapping(value)
-        f = self._objective(mapping.get("f", np.full(count, np.nan)))
+        residuals = self._residuals(mapping, count)
+        f = (
+            self._objective(mapping.get("f", np.full(count, np.nan)))
+            if residuals is None
+            else sum_of_squares(residuals)
+        )
         if f.shape != (count,):
             raise BadReturn(_misshapen("returned", shape, f.shape), fatal=True)
         columns = {name: self._column(name, mapping[name], shape) for name in self._output_names(mapping, 1)}
         outputs = [self._outputs({name: cells[row] for name, cells in columns.items()}) for row in range(count)]
-        return self._values(f, mapping.get("c"), mapping.get("ceq"), outputs if any(outputs) else None, count)
+        values = self._values(f, mapping.get("c"), mapping.get("ceq"), outputs if any(outputs) else None, count)
+        return self._with_residuals(values, residuals)
+
+    def _residuals(self, mapping: Mapping[Any, Any], count: int | None) -> Floats | None:
+        """A row for each point, if they stand in for `f`."""
+        if "residuals" not in mapping:
+            return None
+        if "f" in mapping:
+            self._warn('The result has "f", so its "residuals" are not used. Leave out "f" to have them fitted.')
+            return None
+        return residual_rows(_array(mapping["residuals"], "The residuals"), count)
+
+    def _with_residuals(self, values: Values, residuals: Floats | None) -> Values:
+        """They are of use only where their sum is the objective, and is a number."""
+        fitted = residuals is not None and self._needed[0] == "f" and np.isfinite(values.f).any()
+        return values._replace(residuals=residuals) if fitted else values  # type: ignore[arg-type]
 
     def nonlcon(self, value: Any) -> Values:
         if not isinstance(value, _SEQUENCE) or len(value) != 2:
@@ -174,7 +211,7 @@ class Reader:
         if (mapping := _as_mapping(value, self._needed)) is None:
             return {"f": value}
         for name in self._needed:
-            if name not in mapping:
+            if name not in mapping and not (name == "f" and "residuals" in mapping):
                 names = ", ".join(f"{key!r:.60}" for key in list(mapping)[:MAX_OUTPUTS])
                 raise BadReturn(f'The result needs the key "{name}", but has [{names}].')
         return mapping
@@ -225,9 +262,8 @@ class Reader:
         names = []
         for key in mapping:
             if key in RESERVED:
-                if key == "residuals":
-                    self._warn('The key "residuals" is reserved, and was left out. Return their sum of squares as f.')
-            elif not isinstance(key, str) or not 0 < len(key) <= MAX_NAME:
+                continue
+            if not isinstance(key, str) or not 0 < len(key) <= MAX_NAME:
                 self._warn(f"An output was left out: its name must be text of 1 to {MAX_NAME} characters.")
             else:
                 names.append(str(key))

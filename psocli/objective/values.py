@@ -35,7 +35,7 @@ class Values(NamedTuple):
     f: Floats
     c: Floats = NO_COLUMNS
     ceq: Floats = NO_COLUMNS
-    residuals: Floats = NO_COLUMNS
+    residuals: Floats = NO_COLUMNS  # where they have been let go, it has their columns and no rows
     outputs: list[Outputs] | None = None  # None if no row has any
     columns: Columns = UNNAMED
 
@@ -54,6 +54,7 @@ class Values(NamedTuple):
     def take(self, rows: list[int]) -> "Values":
         outputs = [self.outputs[row] for row in rows] if self.outputs else None
         residuals = self.residuals[rows] if self.residuals.size else np.empty((len(rows), 0))
+        residuals = residuals if len(self.residuals) else self.residuals
         return Values(self.f[rows], self.c[rows], self.ceq[rows], residuals, outputs, self.columns)
 
     def split(self, nonlcon: Pair | None = None) -> tuple["Values", "Values"]:

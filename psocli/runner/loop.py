@@ -157,7 +157,7 @@ class Runner:
     def _stopped_before(self, limit: float) -> bool:
         """Sets the limits of the next step, which leave room for the closing one."""
         search, options = self.state.search, self.options
-        reserve = closing.reserve(search, options)
+        reserve = closing.reserve(search, options, self.state.counts.residuals)
         self.gateway.limit, self.gateway.noisy = limit - reserve, is_noisy(search.method.schedule, options)
         if reserve and self._limits is self.config:
             sooner = options.model_copy(update={"time_limit": (1 - CLOSING_TIME) * options.time_limit})
@@ -167,7 +167,7 @@ class Runner:
     def _polish(self) -> None:
         """hybrid_fcn and the closing step, which are replayed as one."""
         state, stop = self.state, Stop[str(self.state.stop)]
-        reserve = closing.reserve(state.search, self.options)
+        reserve = closing.reserve(state.search, self.options, state.counts.residuals)
         solver = (
             self.callbacks.solver
             if state.hybrid_budget or (stop.allows_polish and state.polished != state.counts.funccount)
@@ -206,7 +206,9 @@ class Runner:
             start, funccount=counts.funccount, evaluations_left=self.gateway.limit - counts.funccount, best=counts.best
         )
         try:
-            state.closing = closing.close(state.search, replace(self._context(now), end_generation=lambda phase: None))
+            state.closing = closing.close(
+                state.search, replace(self._context(now), end_generation=lambda phase: None), counts.residuals
+            )
         except (StopStep, RanksVoid):
             state.closing = Closing()
         state.hybrid_budget, state.polished = None, counts.funccount

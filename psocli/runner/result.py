@@ -12,6 +12,7 @@ from psocli.config.load import Config
 from psocli.config.settings.problem import Problem
 from psocli.engine.core import ranking
 from psocli.engine.core.space import Space
+from psocli.runner.fit import Fit
 from psocli.runner.stopping import Stop
 from psocli.store.state import RunState
 
@@ -69,7 +70,7 @@ class Result:
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
         problem, options, state = self.config.problem, self.config.options, self.state
-        seen = snapshot(problem, Space(problem, options), state)
+        seen = snapshot(problem, space := Space(problem, options), state)
         message = self.stop.message(options, state.search.stop_message)
         if not self.feasible:
             message = f"No feasible point was found; this is the least violating one. {message}"
@@ -90,6 +91,8 @@ class Result:
         if confirmed := state.closing and state.closing.noise:
             stdev, stderr = float(confirmed.stdevs[0]), float(confirmed.stderrs[0])
             output["noise"] = {"stdev": stdev, "stderr": stderr, "repeats": confirmed.repeats}
+        if fit := Fit.of(state, space):
+            output["fit"] = fit.document(problem, seen["x"])
         exitflag = self.stop.exitflag if self.feasible else NO_FEASIBLE_POINT
         return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}
 

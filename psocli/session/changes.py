@@ -130,6 +130,7 @@ class Changes:
     def apply(self, state: RunState, config: Config) -> None:
         if self.of_problem:
             state.counts.shapes = {}  # the constraints that are returned may be others now
+            state.counts.residuals = None
         if self.void_values:
             state.counts.details, state.counts.start, state.counts.reused = None, None, 0
             state.search = unscored(state.search.swarm, state.counts.best) if state.search.swarm else SearchState()

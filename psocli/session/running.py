@@ -16,6 +16,7 @@ from psocli.evaluation.blocks import Block
 from psocli.evaluation.tally import add_warning
 from psocli.objective.fingerprint import data_fingerprint, file_fingerprint, fingerprint
 from psocli.runner import budget, signals
+from psocli.runner.fit import residuals_table
 from psocli.runner.loop import Clock, Runner, initial_state
 from psocli.runner.result import Result, to_json
 from psocli.session import changes, directory
@@ -226,8 +227,8 @@ class Session:
         text = self.config.to_yaml()
         if changed.reopen_search(state) and recorder.journal.paid > state.counts.funccount and not state.stop:
             state.budget = state.budget or _former_budget(folder, state)
+        folder.forget_outcome(fitted=state.counts.residuals is not None)
         changed.apply(state, self.config)
-        folder.forget_outcome()
         if changed.void_values:
             recorder.journal.clear(state.counts.funccount)
             recorder.note_schema()
@@ -266,6 +267,7 @@ class Session:
     def _conclude(self, folder: RunFolder, state: RunState, *, writable: bool = True) -> Result:
         result = Result(self.config, state, self.path, folder.path)
         if writable:
+            folder.record_residuals(residuals_table(state))
             folder.record_result(to_json(result.document()))
         return result
 
@@ -274,5 +276,5 @@ def _former_budget(folder: RunFolder, state: RunState) -> BudgetSnapshot:
     """A half-finished step ends under the budget that it began with, so that it asks for the same points."""
     former = folder.config()
     size = Space(former.problem, former.options).n_free
-    limit = budget.search_limit(former.options, size) - reserve(state.search, former.options)
+    limit = budget.search_limit(former.options, size) - reserve(state.search, former.options, state.counts.residuals)
     return budget.snapshot(state, former.options, limit, size)

@@ -19,6 +19,7 @@ from psocli.store.state import RunState
 CONFIG = "config.yaml"
 MANIFEST = "run.json"
 RESULT = "result.json"
+RESIDUALS = "residuals.csv"
 FAILURE = "failure.txt"
 COMPARISON = "comparison.json"
 RUNS = Path("runs")
@@ -112,13 +113,19 @@ class RunFolder:
             if (path / name).exists() and not (name == CONFIG and stillborn):
                 raise ConfigError(f"{path} holds a {name} that the run would overwrite. Choose another folder.")
 
-    def forget_outcome(self) -> None:
-        for name in (RESULT, FAILURE):
+    def forget_outcome(self, *, fitted: bool) -> None:
+        """Unless the run was `fitted`, a residuals.csv is the user's own."""
+        for name in (RESULT, FAILURE, *[RESIDUALS] * fitted):
             (self.path / name).unlink(missing_ok=True)
 
     def forget_evaluations(self) -> None:
         for name in (journal.NAME, logs.HISTORY, logs.EVALUATIONS):
             (self.path / name).unlink(missing_ok=True)
+
+    def record_residuals(self, content: bytes | None) -> None:
+        path = self.path / RESIDUALS
+        if content and (not path.is_file() or path.read_bytes() != content):
+            files.replace(path, content)
 
     def record_result(self, text: str) -> None:
         path, content = self.path / RESULT, text.encode()

@@ -39,6 +39,12 @@ def _record(body: bytes) -> tuple[Record, float]:
     return Record(key, row, id, outcome, np.frombuffer(body, "<f8", -1, end) if end < len(body) else None), moment
 
 
+def _without_residuals(record: Record) -> Record:
+    """As a copy, since its arrays are views of one large buffer."""
+    outcome = unpack_outcome(pack_outcome(record.outcome.without_residuals()), 0, record.outcome.seconds)[0]
+    return record._replace(outcome=outcome, x=None if record.x is None else record.x.copy())
+
+
 def _old_record(body: bytes) -> tuple[Record, float]:
     key, id, row, count, inequalities, equalities, seconds, moment = _OLD_HEAD.unpack_from(body)
     if not count:
@@ -68,13 +74,15 @@ def ids_after(folder: Path, funccount: int, start: int = 0) -> set[int]:
 
 
 class Journal:
-    def __init__(self, folder: Path, funccount: int, clock: Callable[[], float]) -> None:
-        """`funccount` is that of the checkpoint that the run goes on from."""
+    def __init__(self, folder: Path, funccount: int, clock: Callable[[], float], settled: int = 0) -> None:
+        """`funccount` is that of the checkpoint that the run goes on from. No step up to `settled` is replayed."""
         self._clock = clock
         self._pace = files.Pace(SYNC_SECONDS)
         self._records: list[Record] = []
         self.seconds, mark = 0.0, (0, 0)  # of running time, at the last record
         for record, moment, frame in read(folder):
+            if record.outcome.values.residuals.size and record.id + len(record.outcome.values.f) <= settled + 1:
+                record = _without_residuals(record)
             self._records.append(record)
             self.seconds, mark = moment, (frame.end, frame.checksum)
         self.file = frames.Appender(folder / NAME, *mark)

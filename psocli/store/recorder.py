@@ -40,7 +40,8 @@ class Recorder:
         self.keeps_journal = False  # for good, as the record of which discrete points were paid for
         self.lock = threading.RLock()  # a thread previews evaluations
         with ExitStack() as stack:
-            self.journal = stack.enter_context(closing(Journal(folder, state.counts.funccount, clock)))
+            settled = min(one.funccount for one in (state.counts, state.budget, state.hybrid_budget) if one)
+            self.journal = stack.enter_context(closing(Journal(folder, state.counts.funccount, clock, settled)))
             self._archive = frames.Appender(folder / archive.NAME, state.archive_bytes, state.archive_checksum)
             stack.callback(self._archive.close)
             self._checkpoints = stack.enter_context(closing(Checkpoints(folder, sequence)))

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 from psocli.config.load import Config
 from psocli.engine.core.space import Space
 from psocli.evaluation.cache import point_key
@@ -70,6 +72,8 @@ def refill(recorder: Recorder, state: RunState, config: Config) -> None:
     task: Task = "both" if together else "fitness"
     for block in recorder.blocks(reused=False):
         values = block.returned() if together else block.returned().split()[1]
+        if fitted := state.counts.residuals:
+            values = values._replace(residuals=np.empty((0, fitted.count)))
         for row, id in enumerate(block.ids.tolist() if block.whole else ()):
             if id not in known:
                 outcome = Outcome(values.row(row), float(block.seconds[row]), block.errors.get(row, ""))

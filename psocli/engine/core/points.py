@@ -1,6 +1,6 @@
 """Evaluated points, singly and in batches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -47,6 +47,8 @@ class Scores:
     ceq: Floats
     violations: Floats
     ranks: Ranks
+    # By row, for new evaluations of a fit. Only the gateway's own answer has them: they may be large.
+    residuals: dict[int, Floats] | None = field(default=None, init=False)
 
     @property
     def results(self) -> Floats:
@@ -66,7 +68,10 @@ class Scores:
         return self.point(int(self.ranks.argmin()))
 
     def take(self, rows: Indices | Mask) -> "Scores":
-        return Scores(*(array[rows] for array in vars(self).values()))
+        return Scores(*(array[rows] for array in self._arrays()))
+
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.positions, self.f, self.c, self.ceq, self.violations, self.ranks
 
     @classmethod
     def joined(cls, parts: list["Scores"], n_free: int) -> "Scores":
@@ -78,4 +83,4 @@ class Scores:
             shape = max(array.shape[1:] for array in arrays)
             return np.concatenate([a if a.shape[1:] == shape else np.full((len(a), *shape), np.nan) for a in arrays])
 
-        return cls(*map(stacked, zip(*(vars(part).values() for part in parts), strict=True)))
+        return cls(*map(stacked, zip(*(part._arrays() for part in parts), strict=True)))

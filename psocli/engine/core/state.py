@@ -7,6 +7,7 @@ import numpy as np
 
 from psocli.arrays import Floats
 from psocli.config.settings.options import Options
+from psocli.engine.core.fit_state import Calibration, Uncertainty
 from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import Ranks
 
@@ -86,6 +87,7 @@ class Round:
     first_row: int = 0  # of the archive, from which a search on models may start
     polishes: bool = False  # it only takes the incumbent further
     jade_means: Floats | None = None  # of the crossover
+    residuals: Floats | None = None  # of `best`
 
 
 @dataclass
@@ -118,6 +120,7 @@ class Schedule:
     scanned: bool = False  # the coordinate search has had its turn
     tolerance: float = math.inf  # on agreement, where the box is too wide to give one
     noise: Noise | None = None  # None until the values have looked rough
+    fit: Calibration | None = None  # None unless residuals are fitted
     walls: Floats = field(default_factory=lambda: np.empty(0))
 
 
@@ -155,6 +158,7 @@ class Closing:
     """What the evaluations after the search have shown."""
 
     noise: Confirmation | None = None
+    fit: Uncertainty | None = None
 
 
 def is_noisy(schedule: Schedule | None, options: Options) -> bool:

@@ -34,4 +34,6 @@ def masked(scores: Scores, walls: Floats) -> Scores:
     ):
         return scores
     f, ranks = np.where(hit, np.nan, scores.f), np.where(hit, ranking.WORST, scores.ranks)
-    return Scores(scores.positions, f, scores.c, scores.ceq, scores.violations, ranks)
+    masked = Scores(scores.positions, f, scores.c, scores.ceq, scores.violations, ranks)
+    masked.residuals = scores.residuals
+    return masked

@@ -16,6 +16,7 @@ from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import better, gain
 from psocli.engine.core.state import MethodState, Round, Schedule, SearchState, is_noisy
 from psocli.engine.evolution import cmaes
+from psocli.engine.portfolio import fit_stages
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.portfolio.stages import run_stage
 from psocli.engine.portfolio.surrogate_stage import is_scarce, models_pay
@@ -82,6 +83,9 @@ def _plan(schedule: Schedule, context: Context) -> Round:
         if dense:
             ample = min(budget.evaluations_left / (20 + 4 * size), 4 * base * _doubled(schedule.wide_rounds))
             return planned(["regress"], max(base, ample), 0, is_global=True)
+    elif schedule.fit:
+        if descent := fit_stages.plan(schedule, context, base):
+            return descent
     elif context.options.algorithm == "auto" and (on_models := _plan_for_models(schedule, context, base)):
         return on_models
     swarm_only = context.options.algorithm == "swarm" or is_noisy(schedule, context.options)
@@ -90,7 +94,7 @@ def _plan(schedule: Schedule, context: Context) -> Round:
         return planned(
             ["move_swarm"], max(grown, min(3 * base, budget.evaluations_left / 10)), 1000 + 300 * size, is_global=True
         )
-    if not _wide_is_due(schedule, context, constrained):
+    if not schedule.fit and not _wide_is_due(schedule, context, constrained):
         refiners = ["local_search"] if schedule.scanned else ["coordinate_search", "local_search"]
         return planned(["move_swarm", *refiners], base, 1, is_global=False)
     on_surface = budget.best is not None and len(budget.best.ceq) > 0  # where CMA-ES only crawls

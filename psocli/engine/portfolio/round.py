@@ -25,6 +25,7 @@ class _BestKeeper:
         scores, best = walls.masked(self._evaluate(positions, feasible_only), self._walls), self._round.best
         if len(positions) and ranking.better(ranking.best(scores.ranks), best.rank if best else ranking.WORST):
             self._round.best = scores.best()
+            self._round.residuals = scores.residuals.get(int(scores.ranks.argmin())) if scores.residuals else None
         return scores
 
 

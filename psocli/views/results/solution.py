@@ -13,9 +13,11 @@ from psocli.config.load import Config
 from psocli.engine.core.space import Space
 from psocli.evaluation.records import Details
 from psocli.objective.goal import Goal, Limit
+from psocli.runner.fit import Fit
 from psocli.runner.result import Result
 from psocli.store.state import RunState
 from psocli.views.formatting import counted, duration, figure, label, listing
+from psocli.views.results.fit import fit_in_words, no_error_because
 from psocli.views.results.noise import noise_in_words, with_error
 
 ON_BOUND = 1e-6  # of the variable's range, or of the bound itself if that is smaller
@@ -105,7 +107,14 @@ class Solution:
             sides |= dict.fromkeys(space.free[near & ~np.isin(space.free, choices)].tolist(), side)
         return dict(sorted(sides.items()))
 
+    @cached_property
+    def fit(self) -> Fit | None:
+        return Fit.of(self.state, self.space)
+
     def remark(self, index: int) -> str:
+        reason = no_error_because(self.fit, self.space, index) if self.fit else ""
+        if reason and index not in self.on_bounds:
+            return reason
         if index in self.on_bounds:
             return f"on its {self.on_bounds[index]} bound"
         return "" if index in self.space.free else "fixed"
@@ -183,6 +192,7 @@ class Solution:
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),
             "Noise": noise_in_words(state, [one.name for one in self._unsorted_constraints()]),
+            "Fit": fit_in_words(self.fit, self.space, self.names, finished=state.finished) if self.fit else "",
             "Stopped": Result(self.config, state, None).document()["output"]["message"] if state.finished else "",
             "Evaluations": f"{counts.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
             "Reused": f"{counted(counts.reused, 'evaluation')}, at no cost" if counts.reused else "",

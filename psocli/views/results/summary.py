@@ -6,6 +6,7 @@ import textwrap
 from psocli.runner.result import Result
 from psocli.views.formatting import figure, label, printable
 from psocli.views.results.advice import advise
+from psocli.views.results.fit import known_digits
 from psocli.views.results.solution import Solution
 
 WIDTH = 79
@@ -56,6 +57,8 @@ def _variables(solution: Solution) -> list[str]:
 def _value(solution: Solution, index: int) -> str:
     """With more digits for a variable whose range is narrow beside its size."""
     value, digits = solution.values[index], DIGITS
+    if solution.fit and math.isfinite(error := solution.fit.stderr[index]):
+        return known_digits(value, float(error))
     lower, upper = solution.bounds
     if isinstance(value, float) and 0 < upper[index] - lower[index] < abs(value):
         digits = min(17, DIGITS + int(math.log10(abs(value) / (upper[index] - lower[index]))))

@@ -157,6 +157,8 @@ def evaluated(config: Config, x: Floats, scores: Scores, *, given: bool) -> str:
     lines = [f"{point} ({'given' if given else 'random'})"]
     if math.isfinite(f := problem.sign * float(scores.f[0])):
         lines.append(f"{label(problem.objectives[0]) if problem.objectives != ['f'] else 'fitness'} {figure(f, 10)}")
+    if scores.residuals:
+        lines[-1] += f", the sum of squares of {counted(len(scores.residuals[0]), 'residual')}"
     inequalities, equalities, violation = scores.c.shape[1], scores.ceq.shape[1], float(scores.violations[0])
     if inequalities or equalities:
         kinds = f"{inequalities} inequality and {equalities} equality constraints"
