@@ -59,6 +59,12 @@ def is_dropped(folder):
     return ours and search.get("method", search.get("private"))["layout"] != checkpoint.LAYOUT
 
 
+def copy_models(stored, target):
+    """Returns what they define."""
+    files = [shutil.copy(path, target) for path in stored.parent.glob("*.py")]
+    return {name: value for file in files for name, value in runpy.run_path(file).items()}
+
+
 def test_the_present_format_has_a_folder_for_each_phase():
     assert {folder.name for folder in FOLDERS if version(folder) == checkpoint.VERSION} == PHASES
 
@@ -78,7 +84,7 @@ def test_every_stored_key_comes_back_with_its_value(stored):
 @each_folder
 def test_journalled_answers_are_not_paid_for_again(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / stored.name)
-    shutil.copy(stored.parent / "model.py", tmp_path)
+    copy_models(stored, tmp_path)
     with mock.patch.object(Objective, "__call__", autospec=True, side_effect=Objective.__call__) as calls:
         funccount = resume(folder)["output"]["funccount"]
     paid = [call.args[1].id for call in calls.call_args_list if call.args[1].id]
@@ -92,7 +98,7 @@ def test_journalled_answers_are_not_paid_for_again(stored, tmp_path):
 @each_folder
 def test_a_stored_run_is_opened_and_resumed(stored, replayable, tmp_path, capfd, monkeypatch):
     folder = shutil.copytree(stored, tmp_path / stored.name)
-    model = runpy.run_path(shutil.copy(stored.parent / "model.py", tmp_path))
+    model = copy_models(stored, tmp_path)
     before = table(folder / "history.csv")
     assert before[-1]["phase"] == stored.name
 
@@ -114,6 +120,7 @@ def test_a_stored_run_is_opened_and_resumed(stored, replayable, tmp_path, capfd,
         number + 1 for number in range(result["output"]["funccount"])
     ]
     fitness = json.loads(json.loads((folder / "run.json").read_text())["settings"]["fitness"]).partition(":")[2]
-    assert result["fval"] == model[fitness](result["x"])
+    value = model[fitness](result["x"])
+    assert result["fval"] == (np.square(value["residuals"]).sum() if "fit" in result["output"] else value)
     slack = 1e-6 if "noise" in result["output"] else 0  # an estimate is reported, and not the least value
     assert result["fval"] <= seen["fval"] + slack or float(before[-1]["maxconstraint"]) > 1e-6
