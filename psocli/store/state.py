@@ -89,8 +89,14 @@ class RunState:
             arrays += [(array, float, shape) for array in (swarm.positions, swarm.velocities, swarm.personal_bests)]
             arrays += [(array, complex, shape[:1]) for array in (swarm.ranks, swarm.best_ranks)]
         numbers = (self.step, self.generation + 1, counts.funccount, self.history_bytes, self.evaluations_bytes)
+        if counts.residuals:
+            arrays.append((counts.residuals.values, float, (len(counts.residuals.values),)))
+        if counts.best and (fit := self.closing and self.closing.fit):
+            size = len(counts.best.position)
+            arrays += [(fit.errors, float, (size,)), (fit.correlation, float, (size, size))]
         if (
-            any(len(pair) != 2 for pair in (*counts.bare, *(shape.nonlcon for shape in counts.shapes.values())))
+            any(min(shape.c, shape.ceq, shape.residuals) < 0 for shape in counts.shapes.values())
+            or any(len(pair) != 2 for pair in (*counts.bare, *(shape.nonlcon for shape in counts.shapes.values())))
             or not all(0 <= length < 2**62 for length in (self.journal_bytes, self.archive_bytes))
             or not all(0 <= checksum < 2**32 for checksum in (self.history_checksum, self.evaluations_checksum))
             or any(array.dtype != kind or array.shape != shape for array, kind, shape in arrays)
