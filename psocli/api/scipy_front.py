@@ -45,7 +45,8 @@ def minimize(
     As there, a vectorized `fun` gets one point in each column.
 
     The result has x, fun, success, status, message, nfev, nit, maxcv, population, population_energies, failures,
-    seed, run_dir, outputs, reused and warnings; with constraints also constr and constr_violation.
+    seed, run_dir, outputs, reused and warnings; with constraints also constr and constr_violation;
+    and noise or fit, as in result.json, where there is one.
     """
     from psocli.api.scipy_result import to_result
 

@@ -172,3 +172,17 @@ def test_a_noisy_run_is_regressed_and_its_lucky_values_are_not_taken_at_face_val
     rows, text = section(run, "Runners-up")
     assert "Worse by" not in rows
     assert "one noisy evaluation" in text
+
+
+def test_a_fit_is_drawn_with_the_errors_and_the_correlation_of_linear_regression(tmp_path):
+    t = np.linspace(0, 3, 40)
+    design, data = np.column_stack([np.ones(40), t]), 1 + 2 * t + 0.3 * np.sin(3 * t)
+    problem = {"fitness": lambda x: {"residuals": design @ x - data}, "lb": [-5, -5], "ub": [5, 5]}
+    rows, text = section(run_of(tmp_path, problem, algorithm="auto", max_evaluations=80), "Fit")
+    x, (squares,), *_ = np.linalg.lstsq(design, data)
+    covariance = np.linalg.inv(design.T @ design) * squares / 38
+    errors = np.sqrt(covariance.diagonal())
+    assert rows["x1"][0] == f"{x[0]:.3f} +- {errors[0]:.3f}"
+    assert rows["x2"] == [f"{covariance[0, 1] / errors.prod():.2f}"]  # the later table's row
+    assert f"root mean square is {math.sqrt(squares / 40):.3g}," in text
+    assert "may miss a trend" in text

@@ -13,7 +13,7 @@ import numpy as np
 from psocli.runner.loop import initial_state
 from psocli.store.folder import CONFIG, FAILURE, RunFolder
 from psocli.version import __version__
-from psocli.views.report import answer, failures, runners_up, search, sensitivity
+from psocli.views.report import answer, failures, fit, runners_up, search, sensitivity
 from psocli.views.report.markup import MAX_LINE, Content, page, tag
 from psocli.views.report.run import Run
 from psocli.views.results.advice import advise
@@ -24,6 +24,7 @@ SECTIONS: dict[str, Callable[[Run], Iterator[Content]]] = {
     "Variables": answer.variables,
     "Outputs": answer.outputs,
     "Constraints": answer.constraints,
+    "Fit": fit.section,
     "Sensitivity": sensitivity.section,
     "Runners-up": runners_up.section,
     "Progress": search.progress,

@@ -45,6 +45,8 @@ def section(run: Run) -> Iterator[Content]:
         words += ", or a constraint breaks." if best.constrained else "."
     elif best.feasible:
         words += " How far it can move is not known, as the single constraints were not stored."
+    if run.solution.fit:
+        words += " This is no error bar: the standard errors also allow for the other variables."
     yield note(words)
     curves = [_curve(run, analysis, one) for one in analysis.slices[:MAX_PANELS]]
     margin = run.config.problem.sign * analysis.margin
