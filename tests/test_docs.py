@@ -1,10 +1,17 @@
-"""The examples in the docs run, and their links lead somewhere."""
+"""The examples in the docs run, and their links lead somewhere.
+
+The `pso` commands in a page's `sh` blocks run in order, beside the starter problem and the shipped configs. A `bash`
+block is slow or needs a cluster, and only its syntax is checked.
+"""
 
 import re
 import runpy
+import shlex
+import shutil
+import subprocess
 
 import pytest
-from support import ROOT, write
+from support import ENV, PSO, ROOT, write
 
 from psocli.config.load import load
 from psocli.config.source import Source
@@ -14,12 +21,44 @@ from psocli.views.progress.plain import Progress
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def fenced(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
 def blocks(language):
     return [
         pytest.param(code, id=f"{page.name}-{number}")
         for page in PAGES
-        for number, code in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+        for number, code in enumerate(fenced(page, language))
     ]
+
+
+def commands(page):
+    lines = "".join(fenced(page, "sh")).replace("\\\n", "").splitlines()
+    return [line for line in lines if line.startswith(("pso ", "cd "))]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_shell_examples_run(page, tmp_path):
+    script = "\n".join(commands(page))
+    for config, program in (("truss", "ccx"), ("filter", "ngspice")):
+        if f"configs/{config}" in script and not shutil.which(program):
+            pytest.skip(f"needs {program}")
+    for name in ("configs", "problems"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    if not re.search(r"^pso init( *$| +[&#])", script, re.M):
+        for name in ("pso.yaml", "fitness.py"):
+            shutil.copy(ROOT / "psocli/cli/starter" / name, tmp_path)
+    start = f'pso() {{ {shlex.join(PSO)} "$@" || exit; }}\n'
+    done = subprocess.run(
+        ["bash", "-ec", start + script], cwd=tmp_path, env=ENV, capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("code", blocks("bash"))
+def test_slow_shell_example_parses(code):
+    assert subprocess.run(["bash", "-n"], input=code, text=True).returncode == 0
 
 
 @pytest.mark.parametrize("code", blocks("python"))
