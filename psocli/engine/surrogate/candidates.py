@@ -8,6 +8,8 @@ from psocli.engine.surrogate.embedding import Embedding
 from psocli.engine.surrogate.local_models import LocalModels
 
 BOLD, CAUTIOUS = 0.3, 1.5  # margins on the constraints, in standard errors
+CONVERGING = 0.02  # of the ranges: a step shorter than this
+INSIDE_DECADES = (-5, -3.5)  # of the ranges
 SCATTERED = 150  # around each of the centre and the optimum
 DISCRETE_TRIES = 5  # settings of the discrete variables for which the others are optimized
 
@@ -35,10 +37,16 @@ class Neighbourhood:
         step = float(np.abs((best - centre) / self.widths).max())
         margins, held_back = models.margins(self.inputs(best[None])[0]), step > 0.9 * radius
         farther = [self._optimum(best, 3 * radius, BOLD * margins)] if held_back else []
-        if not margins.any():
+        if not len(margins):
             return best, [best, *farther], 1
-        variants = [self._optimum(best, radius, share * margins) for share in (BOLD, CAUTIOUS)]
-        return best, variants + (farther or [self._optimum(centre, step / 3, BOLD * margins)]), 3
+        variants = (
+            [self._optimum(best, radius, share * margins) for share in (BOLD, CAUTIOUS)] if margins.any() else [best]
+        )
+        if step < CONVERGING:  # rounded or jittery constraints show their limits only to points well inside
+            slopes = np.linalg.norm(models(self.inputs(best[None])[0])[1][1:], axis=1) / self._reach
+            inside = slopes * ~models.equalities * 10 ** rng.uniform(*INSIDE_DECADES)
+            return best, [*variants, self._optimum(best, radius, margins + inside)], len(variants) + 1
+        return best, variants + (farther or [self._optimum(centre, step / 3, BOLD * margins)]), len(variants) + 1
 
     def _discrete_optima(self, relaxed: Floats, radius: float, rng: np.random.Generator) -> list[Floats]:
         rounded, discrete = self._embedding.rounded(relaxed[None]), ~self._embedding.space.continuous

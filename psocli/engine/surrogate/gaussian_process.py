@@ -19,6 +19,7 @@ SHARPNESS, NOISE, _SHARED = 0, 5, 6
 _PRIOR_MEANS = np.array([0.2, 0, -2, 0, -2, -14])
 _PRIOR_SPREADS = np.array([0.7, 4, 4, 4, 4, 5])
 _LIMITS = np.array([[-3, 3], *[[-14, 18]] * 4, [-25, 3]])
+NOISY_FLOOR, NOISY_MEAN = -7, -2  # for the noise, where the values are known to be random
 STRETCH_SPREAD, MAX_STRETCH = 0.5, 6.0
 SHEAR_SPREAD = 0.15  # once there are points enough to learn a rotation
 MAX_SHEARED = 20  # inputs; beyond that the metric is diagonal
@@ -165,7 +166,7 @@ class _Enough(Exception):
     """L-BFGS-B looks at its own limit only between line searches."""
 
 
-def fit(x: Floats, y: Floats, start: Floats, steps: int) -> GaussianProcess:
+def fit(x: Floats, y: Floats, start: Floats, steps: int, *, noisy: bool = False) -> GaussianProcess:
     """With hyperparameters that are more probable than `start`, found in about so many `steps`."""
     from scipy.optimize import minimize
 
@@ -174,6 +175,8 @@ def fit(x: Floats, y: Floats, start: Floats, steps: int) -> GaussianProcess:
     means, spreads = prior(x.shape[1], len(x))
     units = np.sqrt(spreads * np.minimum(spreads, 1.0))  # evens out the curvature
     limits = np.vstack([_LIMITS, np.tile([-MAX_STRETCH, MAX_STRETCH], (len(means) - _SHARED, 1))]) / units[:, None]
+    if noisy:  # where the noise is tiny the likelihood is flat, and would never lead out
+        limits[NOISE, 0], means[NOISE] = NOISY_FLOOR / units[NOISE], NOISY_MEAN
     tried: list[tuple[float, GaussianProcess]] = []
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
@@ -186,7 +189,9 @@ def fit(x: Floats, y: Floats, start: Floats, steps: int) -> GaussianProcess:
         return tried[-1][0] / norm, (model.deviance_gradient() + offsets / spreads) * units / norm
 
     with suppress(_Enough):
-        minimize(loss, start / units, jac=True, method="L-BFGS-B", bounds=limits, options={"ftol": 1e-3})
+        minimize(
+            loss, (start / units).clip(*limits.T), jac=True, method="L-BFGS-B", bounds=limits, options={"ftol": 1e-3}
+        )
     return min(tried, key=lambda one: one[0])[1]
 
 

@@ -50,11 +50,6 @@ class Fitter:
 
     def fit(self, settings: Floats, steps: int, challenge: int | None = None) -> Model:
         """Improves on `settings` for some `steps`. The likelihood has several optima, so a `challenge` tries afresh."""
-        if self._noisy and steps:  # where the noise is tiny the likelihood is flat, and would never lead out
-            settings = settings.copy()
-            settings[HYPERPARAMETERS][gaussian_process.NOISE] = max(
-                settings[HYPERPARAMETERS][gaussian_process.NOISE], -6
-            )
         model = self._improved(settings, steps)
         if challenge is None:
             return model
@@ -80,12 +75,12 @@ class Fitter:
         if (warp := self._warp(kind)) is None:
             kind, warp = 0, self._warp(0)
         assert warp is not None
-        process = gaussian_process.fit(x, warp(values), settings[HYPERPARAMETERS], steps)
+        process = gaussian_process.fit(x, warp(values), settings[HYPERPARAMETERS], steps, noisy=self._noisy)
         if steps:
             warps = {index: other for index in range(len(self._kinds)) if (other := self._warp(index))}
             if (best := min(warps, key=lambda index: self._loss(process, warps[index]))) != kind:
                 kind, warp = best, warps[best]
-                process = gaussian_process.fit(x, warp(values), process.hyperparameters, steps // 2)
+                process = gaussian_process.fit(x, warp(values), process.hyperparameters, steps // 2, noisy=self._noisy)
         settings = np.concatenate([[inputs is not None, kind], process.hyperparameters])
         return Model(process, inputs, warp, settings, self._loss(process, warp) + gaussian_process.surprise(process))
 
