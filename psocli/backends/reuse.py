@@ -14,7 +14,7 @@ WORKER_OPTIONS = ("vectorized", "workers", "scheduler", "eval_timeout", "on_erro
 
 class _Shared:
     def __init__(self, backend: Backend) -> None:
-        self._backend = backend
+        self._backend, self.wake = backend, backend.wake
 
     @property
     def capacity(self) -> int:

@@ -21,7 +21,7 @@ class WorkdirBackend:
     """A back end that runs `program`. The gateway tells it which folders are of no further use."""
 
     def __init__(self, backend: Backend, program: Program, *, keep: bool, temporary: bool) -> None:
-        self._backend, self.program = backend, program
+        self._backend, self.program, self.wake = backend, program, backend.wake
         self.keep, self._temporary = keep, temporary
 
     @property

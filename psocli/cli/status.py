@@ -10,7 +10,7 @@ from psocli.runner.result import snapshot, to_json
 from psocli.store import journal
 from psocli.store.folder import FAILURE, RunFolder, find
 from psocli.store.state import RunState
-from psocli.views.formatting import counted, duration, figure, label, listing, printable
+from psocli.views.formatting import busy, counted, duration, figure, label, listing, printable
 from psocli.views.results.solution import Solution
 from psocli.views.results.summary import output_lines
 
@@ -42,6 +42,9 @@ def status(
     ]
     more = {"outputs": solution.outputs, "constraints": limits, "reused": state.counts.reused}
     document |= {key: value for key, value in (more | {"warnings": solution.warnings}).items() if value}
+    if (workers := state.workers) and workers.count > 1:
+        working = min(workers.busy, workers.count) if condition == "running" else 0
+        document["workers"] = {"count": workers.count, "busy": working, "busy_share": workers.share}
     streams.emit(to_json(document) if as_json else printable("\n".join(_lines(folder, solution, document))) + "\n")
 
 
@@ -50,6 +53,10 @@ def _lines(folder: RunFolder, solution: Solution, document: dict[str, Any]) -> l
     spent = f"{counted(state.counts.funccount, 'evaluation')} in {duration(state.seconds)}"
     spent += f", {state.counts.reused} reused" if state.counts.reused else ""
     lines = [f"{folder.path}: {document['state']}, generation {document['generation']}, {spent}"]
+    if (workers := document.get("workers")) and document["state"] == "running":
+        lines.append(f"{busy(workers['busy'], workers['count'])}, {workers['busy_share']:.0%} on average")
+    elif words := solution.workers_in_words():
+        lines.append(f"Workers: {words}")
     if best := state.counts.best:
         flag = "" if best.feasible else f" (infeasible: violation {figure(best.violation)})"
         lines += [f"Best value: {figure(document['fval'], 12)}{flag}", _point(document["x"])]
@@ -57,7 +64,7 @@ def _lines(folder: RunFolder, solution: Solution, document: dict[str, Any]) -> l
             lines += [title, *(f"  {line}" for line in section)] if section else []
     lines += [f"Warning: {warning}" for warning in solution.warnings]
     with suppress(OSError):
-        if not state.finished and (ahead := _uncounted(folder, state)):
+        if not (state.finished or state.pending) and (ahead := _uncounted(folder, state)):
             lines.append(f"Saved since that generation: {counted(ahead, 'evaluation')}")
         if document["state"] == "failed":
             with (folder.path / FAILURE).open(encoding="utf-8", errors="replace") as file:

@@ -13,7 +13,7 @@ from psocli.engine.swarm.update import initialize, move
 
 def step(search: SearchState, context: Context) -> SearchState:
     options = context.options
-    if search.swarm is not None and ranking.is_unscored(search.swarm.best_ranks.item(0)):
+    if search.swarm is not None and is_unscored(search):
         return SearchState(_rescored(search.swarm, context))
     if options.algorithm in ("auto", "swarm"):
         return restarts.step(search, context)
@@ -33,6 +33,10 @@ def unscored(swarm: Swarm, best: Point | None) -> SearchState:
     if best:
         personal_bests[swarm.best_ranks.argmin()] = best.position
     return SearchState(Swarm(swarm.positions, swarm.velocities, unknown, personal_bests, unknown))
+
+
+def is_unscored(search: SearchState) -> bool:
+    return search.swarm is not None and ranking.is_unscored(search.swarm.best_ranks.item(0))
 
 
 def _rescored(swarm: Swarm, context: Context) -> Swarm:

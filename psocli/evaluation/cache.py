@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from xxhash import xxh3_64_intdigest
 
-from psocli.arrays import Indices
+from psocli.arrays import Floats, Indices
 from psocli.evaluation.batch import Batch, Part
 from psocli.evaluation.packing import pack_outcome, unpack_outcome
 from psocli.evaluation.records import HASH_SEEDS, Record
@@ -29,7 +29,7 @@ class PointCache:
         # Residuals are too large to remember. Those of the journal go to the first who asks, as they did before.
         self._owed: dict[int, Outcome] = {}
         for record in records:
-            self._learn(record)
+            self.learn(record)
             if record.outcome.values.residuals.size:
                 self._owed[record.key] = record.outcome
 
@@ -53,6 +53,12 @@ class PointCache:
                 batch.ids[row] = record.id if owned else UNCOUNTED
         return True
 
+    def lookup(self, x: Floats, task: Task) -> Record | None:
+        """One point's answer, apart from any batch."""
+        point = x.tobytes()
+        record = self._find(point_key(point, task)) or self._regrouped(point, task, 0)
+        return record._replace(id=UNCOUNTED) if record and self._owners.get(record.id) != record.key else record
+
     def _regrouped(self, point: bytes, task: Task, repeat: int) -> Record | None:
         """A point may have been paid for together with nonlcon and now be wanted without, or the reverse."""
         if task == "constraints":
@@ -72,7 +78,7 @@ class PointCache:
             if len(rows) > 1:
                 single = outcome._replace(values=outcome.values.row(index), seconds=outcome.seconds / len(rows))
             x = None if batch.task == "constraints" else batch.x[row]
-            self._learn(record := Record(self._keys[row], 0, int(batch.ids[row]), single, x))
+            self.learn(record := Record(self._keys[row], 0, int(batch.ids[row]), single, x))
             if self._journal:
                 self._journal(record)
 
@@ -91,7 +97,7 @@ class PointCache:
         id, seconds = _HEAD.unpack_from(data)
         return Record(key, 0, id, unpack_outcome(data, _HEAD.size, seconds)[0])
 
-    def _learn(self, record: Record) -> None:
+    def learn(self, record: Record) -> None:
         self._points[record.key] = _HEAD.pack(record.id, record.outcome.seconds) + pack_outcome(
             record.outcome.without_residuals()
         )

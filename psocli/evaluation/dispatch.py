@@ -16,6 +16,7 @@ from psocli.objective.jobs import Job, Outcome
 SHOWN_FAILURES = 3
 SLOW_SECONDS = 0.5
 GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a kill
+DISK_FULL = "The disk is full: free some space, or move the folder."
 
 
 class _Queue:
@@ -81,7 +82,7 @@ class Dispatcher:
             if outcome.seconds > SLOW_SECONDS and not batch.complete:
                 self.after_slow()
         if full:
-            raise PsoError(f"{full}\nThe disk is full: free some space, or move the folder.")
+            raise PsoError(f"{full}\n{DISK_FULL}")
         if queue.failures:
             raise UserCodeError(queue.failures[min(queue.failures)])
         if batch.task == "constraints" and self._may_group:
@@ -94,12 +95,12 @@ class Dispatcher:
             queue.waiting.appendleft(job.ticket)
         elif outcome.fatal or self.options.on_error == "stop":
             if queue.under_way and not queue.failures:
-                self.notify(f"An evaluation failed. The run stops after the {queue.under_way} still under way.")
-            queue.failures[part[0]] = self._describe(job, outcome)
+                self.announce_stop(queue.under_way)
+            queue.failures[part[0]] = self.describe(job, outcome)
         elif len(part) > 1:
             queue.split(part)  # to find the rows at fault, and keep the others
         else:
-            self._skip(job, outcome)
+            self.skip(job, outcome)
             return True
         return False
 
@@ -120,7 +121,10 @@ class Dispatcher:
             runs = [part for run in runs for part in (_shares(run, 2) if len(run) == width > 1 else [run])]
         return runs
 
-    def _describe(self, job: Job, outcome: Outcome) -> str:
+    def announce_stop(self, under_way: int) -> None:
+        self.notify(f"An evaluation failed. The run stops after the {under_way} still under way.")
+
+    def describe(self, job: Job, outcome: Outcome) -> str:
         reason, _, details = outcome.error.partition("\n")
         constraints = job.task == "constraints"
         x = f"x = {self.problem.present(job.x[len(outcome.values.f) - 1 if constraints else 0])}"
@@ -134,9 +138,9 @@ class Dispatcher:
         who = "nonlcon" if constraints else f"Evaluation {job.id}"
         return f"{who} failed at {x:.2000}: {reason}\n{details}".rstrip()
 
-    def _skip(self, job: Job, outcome: Outcome) -> None:
+    def skip(self, job: Job, outcome: Outcome) -> None:
         self.skipped += 1
-        self.last_failure = self._describe(job, outcome)
+        self.last_failure = self.describe(job, outcome)
         if self.skipped == 1:
             self.notify(f"{self.last_failure}\nThe point is skipped.")
         elif self.skipped <= SHOWN_FAILURES:

@@ -21,6 +21,7 @@ from psocli.evaluation.reused import Reused
 from psocli.evaluation.scoring import Request, Scorer, overlaid, scattered
 from psocli.evaluation.tally import Tally
 from psocli.evaluation.working_set import WorkingSet
+from psocli.objective.jobs import Task
 from psocli.objective.values import Outputs
 
 EVERY = slice(None)
@@ -48,6 +49,7 @@ class Gateway:
         problem, options = dispatcher.problem, dispatcher.options
         self.limit = inf  # on funccount
         self.store: Callable[[Block], None] | None = None
+        self.arrived: Callable[[], Block | None] | None = None  # `under_way`, in an asynchronous run
         self.tolerates_bare = False  # a bare number in place of named outputs fails its point, and not the run
         self.noisy = False
         self.tally = Tally(counts, problem.sign)
@@ -144,8 +146,43 @@ class Gateway:
             raise StopStep
         return scores
 
+    def new_batch(self, task: Task, x: Floats, *, apart: bool = False) -> Batch:
+        """For answers that were got outside of a step. One that is `apart` changes nothing when it is filled."""
+        return (
+            Batch(task, x, dict(self._shapes), lambda text: None) if apart else Batch(task, x, self._shapes, self.warn)
+        )
+
+    def settle(self, positions: Floats, batch: Batch, *, counted: bool = False) -> Scores:
+        """Scores such a batch, and counts it unless that has been done."""
+        request = self._request_for(positions, batch)
+        if bare := self._scorer.fail_bare(batch):
+            self._report_bare(batch, bare)
+        void = self._shapes != self._noted and self._note_shapes()
+        f, scores = self._scorer.score(request, batch)
+        self._count_in(request, batch, f, np.arange(0 if counted else len(f)), scores)
+        if void:
+            raise RanksVoid
+        if batch.shape and batch.shape.residuals:
+            self._settled = 0  # ids are not counted in their order
+            self._pass_residuals(request, batch, scores)
+        self._note_first(scores, EVERY)
+        return scores
+
+    def preview(self, batch: Batch) -> Block:
+        """Such a batch as it will be counted. For another thread."""
+        request = self._request_for(self.space.encode(batch.x), batch)
+        self._scorer.fail_bare(batch)
+        return self._scorer.block(request, batch, np.arange(len(batch.x)), *self._scorer.score(request, batch))
+
+    def _request_for(self, positions: Floats, batch: Batch) -> Request:
+        return Request(
+            positions, EVERY, None, self.space.linear_constraints(batch.x) if self.space.constrained else None
+        )
+
     def under_way(self) -> Block | None:
         """The finished evaluations of the batch in hand that are yet to be counted. For another thread."""
+        if arrived := self.arrived:
+            return arrived()
         if (pending := self._pending) is None:
             return None
         request, batch = pending[0], pending[1].copy()

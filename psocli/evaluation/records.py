@@ -1,11 +1,15 @@
 """What the gateway hands to the store: answers, counts and finished evaluations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from psocli.arrays import Floats, Indices
+import numpy as np
+
+from psocli.arrays import Floats, Indices, Mask
 from psocli.engine.core.fit_state import Residuals
 from psocli.engine.core.points import Point
+from psocli.engine.core.proposals import Proposals
 from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Batch, Part
 from psocli.objective.jobs import Outcome
@@ -66,6 +70,29 @@ class Counts:
             return None
         exact = self.details.x if self.details else None
         return exact if exact is not None and len(exact) == space.nvars else space.decode(self.best.position[None])[0]
+
+
+@dataclass
+class Pending:
+    """The points of an asynchronous run that have an id and are not counted yet, and how far its loop has come."""
+
+    ids: Indices  # ascending
+    points: Proposals
+    afresh: Mask  # they are evaluated although they may be known, as all are under noise
+    recorded: int  # funccount at the last generation
+    total: float = 0.0  # of the finite values since, and their number
+    finite: int = 0
+    workers: int = 1  # that the points were planned for
+    planned: bool = False  # points have been proposed since the last answers
+
+    @classmethod
+    def none(cls, n_free: int, funccount: int) -> "Pending":
+        return cls(np.empty(0, np.int64), Proposals.none(n_free), np.empty(0, bool), funccount)
+
+    def counted(self, funccount: int) -> Callable[[int], bool]:
+        """A test of ids."""
+        ids = set(self.ids.tolist())
+        return lambda id: id <= funccount + len(ids) and id not in ids
 
 
 class Evaluations(NamedTuple):

@@ -1,6 +1,7 @@
 """Keeping the counts: evaluations, failures, the best point, and what the user is warned of."""
 
 import bisect
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from math import isfinite
@@ -37,6 +38,16 @@ class Tally:
         self.counts, self._sign = counts, sign
         self.show: Callable[[str], None] = lambda text: None
         self._sum, self._count = 0.0, 0
+        self.uncounted = np.empty(0, np.int64)  # in an asynchronous run, the ids that have been given and not counted
+
+    @property
+    def sums(self) -> tuple[float, int]:
+        """What `take_mean` would divide."""
+        return self._sum, self._count
+
+    @sums.setter
+    def sums(self, sums: tuple[float, int]) -> None:
+        self._sum, self._count = sums
 
     def warn(self, text: str) -> None:
         """Shows `text` once in a run, and keeps it with the run."""
@@ -146,7 +157,9 @@ class Tally:
         if not former or same or former.funccount == counts.funccount:
             return False
         counts.failures = former.failures + counts.funccount - former.funccount
-        counts.bare.append([former.funccount + 1, counts.funccount])
+        ends = [former.funccount, *self.uncounted.tolist(), counts.funccount + len(self.uncounted) + 1]
+        ranges = ([max(before, former.funccount) + 1, after - 1] for before, after in itertools.pairwise(ends))
+        counts.bare += [[first, last] for first, last in ranges if first <= last]
         self._sum, self._count = 0.0, 0
         return True
 

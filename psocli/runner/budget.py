@@ -6,6 +6,16 @@ from psocli.config.settings.options import Options
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.store.state import RunState
 
+MIN_ROUNDS = (
+    8  # of evaluations, each of which can learn from the last, that an asynchronous run spreads its budget over
+)
+MIN_AT_ONCE = 4
+
+
+def at_once(options: Options, workers: int) -> int:
+    """How many workers an asynchronous run uses. A budget that is spent all at once would buy only random points."""
+    return int(min(workers, max(MIN_AT_ONCE, options.max_evaluations / MIN_ROUNDS)))
+
 
 def search_limit(options: Options, size: int) -> float:
     """`max_evaluations`, less what is kept back for hybrid_fcn. `size` is the number of free variables."""

@@ -28,10 +28,11 @@ from psocli.runner import budget, signals, stopping
 from psocli.runner.callbacks import Callbacks
 from psocli.runner.preview import Preview
 from psocli.runner.stopping import Stop
+from psocli.runner.usage import Meter
 from psocli.store.latest import Latest
 from psocli.store.logs import HistoryRow
 from psocli.store.recorder import Recorder
-from psocli.store.state import RunState
+from psocli.store.state import RunState, Workers
 
 MAX_INITIAL_ERRORS = 50  # failures without one number, after which the run gives up
 MAX_INITIAL_NONFINITE = 200  # likewise for NaN, which more often marks only a part of the space
@@ -95,13 +96,23 @@ class Runner:
         self.space = Space(config.problem, config.options)
         self.rng = np.random.Generator(np.random.PCG64(0))
         kind = PointCache if self.space.discrete else StepReplay
-        memory = kind(recorder.journal.take_records(), recorder.journal.append) if recorder else kind()
+        threaded = self.options.asynchronous or state.pending is not None
+        records = recorder.journal.take_records() if recorder else []
+        self._records = records if threaded else []
+        memory = kind(records, recorder.answered if threaded else recorder.journal.append) if recorder else kind()
         if recorder:
             recorder.keeps_journal = self.space.discrete
         clock.set(max(state.seconds, recorder.journal.seconds if recorder else 0))
         self.dispatcher = Dispatcher(config, backend, memory, watcher.notice)
         self.gateway = Gateway(self.space, self.dispatcher, state.counts, self._overdue, [])
         self.gateway.tally.show, self.gateway.tolerates_bare = watcher.warn, True
+        if self.options.scheduler or backend.capacity > 1:
+            state.workers = state.workers or Workers()
+            self.dispatcher.backend = meter = Meter(backend, state.workers, self.options, clock, watcher.notice)
+            if recorder and self.options.save_evaluations:
+                meter.ended = recorder.ended
+        elif state.workers:
+            state.workers.count, state.workers.busy = 1, 0
         self._preview = None
         if recorder:
             self.gateway.store = recorder.evaluated
@@ -124,6 +135,8 @@ class Runner:
         with np.errstate(all="ignore"), self._preview.running() if self._preview else nullcontext():
             if state.generation >= 0 and self.callbacks.functions:
                 self._resume_callbacks()
+            if state.pending:
+                self._run_asynchronously()
             if state.stop is None:
                 self._search()
             if state.fruitless:
@@ -139,6 +152,9 @@ class Runner:
         state = self.state
         limit = budget.search_limit(self.options, self.space.n_free)
         while not self._stopped_before(limit):
+            if self.options.asynchronous and not (state.budget or step.is_unscored(state.search)):
+                self._run_asynchronously()
+                return
             state.budget = state.budget or self._budget()
             self.gateway.begin(state.step, state.budget.funccount)
             try:
@@ -155,14 +171,37 @@ class Runner:
                 self._end_generation(after.phase)
 
     def _stopped_before(self, limit: float) -> bool:
+        self._set_limits(limit)
+        return self._stopped()
+
+    def _set_limits(self, limit: float) -> None:
         """Sets the limits of the next step, which leave room for the closing one."""
         search, options = self.state.search, self.options
         reserve = closing.reserve(search, options, self.state.counts.residuals)
         self.gateway.limit, self.gateway.noisy = limit - reserve, is_noisy(search.method.schedule, options)
         if reserve and self._limits is self.config:
-            sooner = options.model_copy(update={"time_limit": (1 - CLOSING_TIME) * options.time_limit})
+            share = CLOSING_TIME * (1 + options.asynchronous)  # it then waits for those under way first
+            sooner = options.model_copy(update={"time_limit": (1 - share) * options.time_limit})
             self._limits = replace(self.config, options=sooner)
-        return self._stopped()
+
+    def _run_asynchronously(self) -> None:
+        from psocli.runner.asynchronous import AsynchronousLoop, Host  # it loads SciPy, which takes a while
+
+        self._set_limits(limit := budget.search_limit(self.options, self.space.n_free))
+        host = Host(
+            self.rng,
+            lambda: self._context(self._budget()),
+            lambda: self._stopped_before(limit),
+            self._overdue,
+            self.clock,
+            self._end_generation,
+            self._save,
+            self._without_ranks,
+            self._hopeless,
+        )
+        records, self._records = self._records, []
+        journal = self.recorder.answered if self.recorder else lambda record: None
+        AsynchronousLoop(self.state, self.gateway, host, records, journal).run()
 
     def _polish(self) -> None:
         """hybrid_fcn and the closing step, which are replayed as one."""
@@ -299,10 +338,14 @@ class Runner:
         self.watcher.generation(row)
         if state.callbacks_pending:
             self._call_back()
-        if state.fruitless and (
-            self.dispatcher.skipped >= MAX_INITIAL_ERRORS or counts.funccount - self._inherited >= MAX_INITIAL_NONFINITE
-        ):
+        if state.fruitless and self._hopeless() and not (state.pending and len(state.pending.ids)):
             raise self._no_number()
+
+    def _hopeless(self) -> bool:
+        tries = self.state.counts.funccount - self._inherited
+        return self.state.fruitless and (
+            self.dispatcher.skipped >= MAX_INITIAL_ERRORS or tries >= MAX_INITIAL_NONFINITE
+        )
 
     def _save(self, row: HistoryRow | None = None) -> None:
         if self.recorder:

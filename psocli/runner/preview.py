@@ -32,11 +32,12 @@ class Preview:
         self._gateway, self._state, self._recorder, self._clock, self._show = gateway, state, recorder, clock, show
         self._generation = state.generation
         self._shown = self._recorded = state.counts.funccount
+        self._busy = 0
         gateway.dispatcher.after_slow = self.update  # compiled code may keep the thread from running
 
     def recorded(self) -> None:
         """A generation has ended."""
-        self._recorded = self._state.counts.funccount
+        self._recorded, self._busy = self._state.counts.funccount, 0
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -62,14 +63,15 @@ class Preview:
             counts = self._state.counts
             funccount, block = counts.funccount, self._gateway.under_way()
             total = funccount + (len(block.f) if block else 0)
-            if total not in (self._shown, self._recorded) and funccount == counts.funccount:
+            busy = self._state.workers.busy if self._state.workers else 0
+            if (total not in (self._shown, self._recorded) or busy != self._busy) and funccount == counts.funccount:
                 latest = Latest(
-                    self._state.generation, total, self._clock(), counts.best, counts.details, [*counts.warnings]
+                    self._state.generation, total, self._clock(), counts.best, counts.details, [*counts.warnings], busy
                 )
                 if block:
                     self._improve(latest, block)
                 self._recorder.preview(block, latest)
-                self._shown = total
+                self._shown, self._busy = total, busy
                 self._show(latest)
 
     def _improve(self, latest: Latest, block: Block) -> None:

@@ -109,8 +109,9 @@ def _folder_blocks(folder: RunFolder, former: Config, state: RunState) -> Iterat
     schema, goal, space = Schema.of(problem), Goal(problem), Space(problem, former.options)
 
     def waiting() -> Iterator[Block]:
+        counted = state.counted()
         for (_, _, id, outcome, x), _, _ in journal.read(folder.path):
-            if id > counts.funccount and x is not None and len(x) == problem.size and not outcome.error:
+            if not counted(id) and x is not None and len(x) == problem.size and not outcome.error:
                 values = outcome.values.split()[1]
                 seconds, f = np.array([outcome.seconds]), goal.derive(values)[0]
                 yield Block(np.array([id]), x[None], seconds, f, np.zeros(1), values, {})

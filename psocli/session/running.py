@@ -21,7 +21,7 @@ from psocli.runner.loop import Clock, Runner, initial_state
 from psocli.runner.result import Result, to_json
 from psocli.session import changes, directory
 from psocli.session.user_code import UserCode
-from psocli.store import checkpoint, files, lock, recovery
+from psocli.store import abandoned, checkpoint, files, lock, recovery
 from psocli.store.checkpoint import Loaded
 from psocli.store.folder import CONFIG, FAILURE, RUNS, Manifest, RunFolder, create_numbered
 from psocli.store.recorder import Recorder
@@ -225,8 +225,11 @@ class Session:
     ) -> None:
         """The checkpoint goes first: if we die in between, the same command finds the same changes."""
         text = self.config.to_yaml()
-        if changed.reopen_search(state) and recorder.journal.paid > state.counts.funccount and not state.stop:
+        half_done = recorder.journal.paid > state.counts.funccount and not (state.stop or state.pending)
+        if half_done and (changed.reopen_search(state) or self.config.options.asynchronous):
             state.budget = state.budget or _former_budget(folder, state)
+        if changed.void_values and state.pending:
+            abandoned.write_off(recorder, state, folder.config())
         folder.forget_outcome(fitted=state.counts.residuals is not None)
         changed.apply(state, self.config)
         if changed.void_values:
@@ -272,9 +275,11 @@ class Session:
         return result
 
 
-def _former_budget(folder: RunFolder, state: RunState) -> BudgetSnapshot:
+def _former_budget(folder: RunFolder, state: RunState) -> BudgetSnapshot | None:
     """A half-finished step ends under the budget that it began with, so that it asks for the same points."""
     former = folder.config()
+    if former.options.asynchronous:
+        return None
     size = Space(former.problem, former.options).n_free
     limit = budget.search_limit(former.options, size) - reserve(state.search, former.options, state.counts.residuals)
     return budget.snapshot(state, former.options, limit, size)

@@ -19,11 +19,12 @@ from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
 
 NAME = "archive.bin"
-SCHEMA, EVALUATIONS, GENERATION = 1, 2, 3  # the kinds of record; a reader passes over others
+SCHEMA, EVALUATIONS, GENERATION, ENDS = 1, 2, 3, 4  # the kinds of record; a reader passes over others
 
 # kind, reused, whole, repeat, variables, and the numbers of linear and of named inequalities and equalities
 _BLOCK = struct.Struct("<B??IIIIII")
 _ROW = struct.Struct("<BQQddddB")  # kind, generation, funccount, best, mean, violation, seconds, length of the phase
+_END = np.dtype([("id", "<i8"), ("seconds", "<f8")])
 
 
 @dataclass
@@ -72,6 +73,10 @@ def generation_record(row: HistoryRow) -> bytes:
     return _ROW.pack(GENERATION, generation, funccount, best, mean, violation, seconds, len(name)) + name
 
 
+def ends_record(ends: list[tuple[int, float]]) -> bytes:
+    return bytes([ENDS]) + np.array(ends, _END).tobytes()
+
+
 def _block(body: bytes) -> Block:
     _, reused, whole, repeat, size, linear_c, linear_ceq, limits_c, limits_ceq = _BLOCK.unpack_from(body)
     values, tail, offset = unpack(body, _BLOCK.size)
@@ -118,3 +123,12 @@ def read_generations(folder: Path, length: float) -> Iterator[HistoryRow]:
             _, generation, funccount, best, mean, violation, seconds, size = _ROW.unpack_from(body)
             phase = body[_ROW.size :][:size].decode(errors="replace")
             yield HistoryRow(generation, phase, funccount, best, mean, violation, seconds)
+
+
+def read_ends(folder: Path, length: float) -> dict[int, float]:
+    """By id, the running time at which each evaluation on a worker ended. A kill may leave a few without."""
+    ends: dict[int, float] = {}
+    for body, *_ in frames.scan(folder / NAME, 0, length):
+        if body[0] == ENDS and len(body) % _END.itemsize == 1:
+            ends.update(np.frombuffer(body, _END, offset=1).tolist())
+    return ends

@@ -12,6 +12,7 @@ from psocli.evaluation.records import Record
 from psocli.objective.jobs import Outcome
 from psocli.objective.values import Columns, Values
 from psocli.store import files, frames
+from psocli.store.state import RunState
 
 NAME = "journal.bin"
 SYNC_SECONDS = 1.0
@@ -73,9 +74,22 @@ def ids_after(folder: Path, funccount: int, start: int = 0) -> set[int]:
     return ids
 
 
+def _first_uncounted(state: RunState) -> int:
+    pending = state.pending
+    return int(pending.ids[0]) if pending and len(pending.ids) else state.counts.funccount + 1
+
+
+def uncounted(folder: Path, state: RunState) -> int:
+    """How many evaluations the checkpoint `state` does not know of."""
+    counted = state.counted()
+    return sum(not counted(id) for id in ids_after(folder, _first_uncounted(state) - 1))
+
+
 class Journal:
-    def __init__(self, folder: Path, funccount: int, clock: Callable[[], float], settled: int = 0) -> None:
-        """`funccount` is that of the checkpoint that the run goes on from. No step up to `settled` is replayed."""
+    def __init__(self, folder: Path, state: RunState, clock: Callable[[], float]) -> None:
+        """`state` is the checkpoint that the run goes on from."""
+        settled = min(one.funccount for one in (state.counts, state.budget, state.hybrid_budget) if one)
+        settled = min(settled, _first_uncounted(state) - 1)  # no step up to that id is replayed
         self._clock = clock
         self._pace = files.Pace(SYNC_SECONDS)
         self._records: list[Record] = []
@@ -86,7 +100,7 @@ class Journal:
             self._records.append(record)
             self.seconds, mark = moment, (frame.end, frame.checksum)
         self.file = frames.Appender(folder / NAME, *mark)
-        self.paid = funccount + len(ids_after(folder, funccount))  # evaluations finished, over the whole run
+        self.paid = state.counts.funccount + uncounted(folder, state)  # evaluations finished, over the whole run
         self.inherited = self.paid  # the journal is needed until funccount has come this far
         self.after_first: Callable[[], None] | None = None  # called when this process has its first evaluation
         self.sync, self.close = self.file.sync, self.file.close

@@ -22,6 +22,7 @@ class Latest:
     best: Point | None
     details: Details | None
     warnings: list[str]
+    busy: int = 0  # workers
 
 
 def write(folder: Path, latest: Latest) -> None:
@@ -42,6 +43,9 @@ def apply(folder: Path, state: RunState) -> None:
     with suppress(OSError, *MALFORMED):
         data = json.loads((folder / NAME).read_bytes())
         latest, counts = decode(Latest, data["latest"], bytes.fromhex(data["arrays"])), state.counts
-        if latest.generation == state.generation and latest.funccount > counts.funccount and not state.finished:
+        current = latest.generation == state.generation and not state.finished
+        if current and state.workers:
+            state.workers.busy = latest.busy
+        if current and latest.funccount > counts.funccount:
             counts.funccount, counts.best, counts.details = latest.funccount, latest.best, latest.details
             counts.warnings, state.seconds = latest.warnings, latest.seconds

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from psocli.config.load import Config
 from psocli.evaluation.blocks import Block
+from psocli.evaluation.records import Record
 from psocli.evaluation.tally import add_warning
 from psocli.objective.values import MAX_OUTPUTS
 from psocli.store import archive, files, frames, latest, logs
@@ -37,11 +38,11 @@ class Recorder:
         self._folder, self._state, self._problem = folder, state, config.problem
         self._pace, self._mending = files.Pace(SYNC_SECONDS), files.Pace(MEND_SECONDS)
         self._sync_owed = self._previewed = False
+        self._ends: list[tuple[int, float]] = []  # that the archive has yet to get
         self.keeps_journal = False  # for good, as the record of which discrete points were paid for
         self.lock = threading.RLock()  # a thread previews evaluations
         with ExitStack() as stack:
-            settled = min(one.funccount for one in (state.counts, state.budget, state.hybrid_budget) if one)
-            self.journal = stack.enter_context(closing(Journal(folder, state.counts.funccount, clock, settled)))
+            self.journal = stack.enter_context(closing(Journal(folder, state, clock)))
             self._archive = frames.Appender(folder / archive.NAME, state.archive_bytes, state.archive_checksum)
             stack.callback(self._archive.close)
             self._checkpoints = stack.enter_context(closing(Checkpoints(folder, sequence)))
@@ -81,6 +82,18 @@ class Recorder:
             text = f"The run is above the limit of {MAX_OUTPUTS} names of outputs. The rest have no column."
             add_warning(self._state.counts, text)
 
+    def answered(self, record: Record) -> None:
+        """Journals an answer from any thread. The journal is then needed until that has been counted."""
+        with self.lock:
+            self.journal.append(record)
+            if self._state.pending:
+                self.journal.inherited = self.journal.paid
+
+    def ended(self, id: int, seconds: float) -> None:
+        """When an evaluation on a worker ended, in the run's time."""
+        with self.lock:
+            self._ends.append((id, seconds))
+
     def preview(self, block: Block | None, news: latest.Latest) -> None:
         """Shows what has been finished since the last checkpoint. The caller holds `lock`."""
         self._tables.mend()
@@ -107,6 +120,9 @@ class Recorder:
     def save(self, state: RunState, row: logs.HistoryRow | None = None) -> None:
         """Writes the history's `row`, then the checkpoint. A synced one between steps frees the journal."""
         with self.lock:
+            if self._ends:
+                self._archive.add(archive.ends_record(self._ends), wait=True)
+                self._ends = []
             if row:
                 self._archive.add(archive.generation_record(row))
                 self._tables.generation(row)

@@ -66,9 +66,13 @@ def _old_journal_is_short(folder: Path, state: RunState) -> bool:
 def refill(recorder: Recorder, state: RunState, config: Config) -> None:
     """In a discrete space the journal is the memory of all points. Gives it back those that only the archive has."""
     options, known = config.options, recorder.journal.ids()
-    if known.issuperset(range(state.evaluations_before_change + 1, state.counts.funccount + 1)):
+    counted = state.counted()
+    issued = state.counts.funccount + (len(state.pending.ids) if state.pending else 0)
+    if all(id in known or not counted(id) for id in range(state.evaluations_before_change + 1, issued + 1)):
         return
-    together = config.problem.nonlcon is not None and not (options.feasible_only or options.vectorized)
+    together = config.problem.nonlcon is not None and (
+        options.asynchronous or not (options.feasible_only or options.vectorized)
+    )
     task: Task = "both" if together else "fitness"
     for block in recorder.blocks(reused=False):
         values = block.returned() if together else block.returned().split()[1]

@@ -27,7 +27,7 @@ def stored_blocks(folder: Path, config: Config, state: RunState) -> Iterator[tup
     if state.archive_bytes:
         return archive.read_blocks(folder, state)
     schema = Schema.of(config.problem)
-    return ((schema, block) for block in table_blocks(folder, config, state, 0))
+    return ((schema, block) for block in table_blocks(folder, config, state, set()))
 
 
 def _rows(path: Path) -> Iterator[list[str]]:
@@ -51,14 +51,15 @@ def _output(cell: str) -> Any:
     return int(value) if cell.lstrip("-").isdigit() and abs(value) < 2**53 else value
 
 
-def table_blocks(folder: Path, config: Config, state: RunState, after: int) -> Iterator[Block]:
-    """The counted rows of evaluations.csv beyond that id. Of the constraints it takes the largest violation."""
+def table_blocks(folder: Path, config: Config, state: RunState, known: set[int]) -> Iterator[Block]:
+    """The counted rows of evaluations.csv, but for those ids. Of the constraints it takes the largest violation."""
     problem, space, best = config.problem, Space(config.problem, config.options), state.counts.best
     linear, size = (len(space.aineq), len(space.aeq)), problem.size
     plain = bool(best and (len(best.c), len(best.ceq)) == linear and not state.evaluations_before_change)
     variables = list(problem.variables.values())
     width, header = 1 + size + len(RESULT_COLUMNS), None
     rows: list[tuple[Any, ...]] = []
+    counted, known = state.counted(), set(known)
 
     def level(index: int, cell: str) -> float:
         if not (variables and variables[index].choices):
@@ -77,7 +78,7 @@ def table_blocks(folder: Path, config: Config, state: RunState, after: int) -> I
         header = header or [logs.from_text(name) for name in cells]
         with suppress(ValueError, IndexError):
             id, (f, violation, status, seconds, reason) = int(cells[0]), cells[1 + size : width]
-            if after < id <= state.counts.funccount and status in ("ok", "nonfinite", "failed"):
+            if id > 0 and id not in known and counted(id) and status in ("ok", "nonfinite", "failed"):
                 x = [level(index, cell) for index, cell in enumerate(cells[1 : 1 + size])]
                 numbers = _number(seconds, 0), _number(f), _number(violation, math.inf)
                 outputs = {
@@ -86,7 +87,7 @@ def table_blocks(folder: Path, config: Config, state: RunState, after: int) -> I
                     if cell and (name.startswith("output.") or not is_constraint(name))
                 }
                 rows.append((id, x, *numbers, (logs.from_text(reason) or "failed") * (status == "failed"), outputs))
-                after = id
+                known.add(id)
         if len(rows) >= min(MERGED_ROWS, MERGED_NUMBERS / size):
             yield block()
             rows = []
@@ -111,13 +112,14 @@ def complete_archive(folder: Path, config: Config, state: RunState) -> list[str]
     mark = (0, 0)
     for frame in frames.scan(folder / archive.NAME, 0, state.archive_bytes):
         mark = frame.end, frame.checksum
-    last_id = count = 0
+    ids: set[int] = set()
     for _, block in archive.read_blocks(folder, state, mark[0]):
-        last_id, count = max(last_id, int(block.ids.max())), count + len(block.ids) * (not block.reused)
+        ids.update(() if block.reused else block.ids.tolist())
+    count = len(ids)
     generations = [row.generation for row in archive.read_generations(folder, mark[0])]
     with closing(frames.Appender(folder / archive.NAME, *mark)) as file:
         file.add(archive.schema_record(Schema.of(config.problem)))
-        for block in table_blocks(folder, config, state, last_id):
+        for block in table_blocks(folder, config, state, ids):
             file.add(archive.block_record(block))
             count += len(block.ids)
         for row in _generations(folder, max(generations, default=-1), state.generation):

@@ -1,6 +1,7 @@
 """What a checkpoint holds. The names of these fields are the stored format: see docs/run-folder.md."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,13 +11,29 @@ from psocli.arrays import Floats
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.engine.core.points import Point
 from psocli.engine.core.state import Closing, SearchState
-from psocli.evaluation.records import Counts
+from psocli.evaluation.records import Counts, Pending
 
 # The names of `runner.stopping.Stop`, as they are stored.
 STOPS = (
     *("FITNESS_LIMIT", "STALLED", "VERDICT", "EXHAUSTED", "IDLE"),
     *("GENERATIONS", "MAX_EVALUATIONS", "OUTPUT_FUNCTION", "STALL_TIME", "TIME_LIMIT"),
 )
+
+
+@dataclass
+class Workers:
+    """How busy they are, and what an asynchronous run has given them."""
+
+    count: int = 1
+    busy: int = 0
+    busy_seconds: float = 0.0  # summed over the workers
+    offered_seconds: float = 0.0  # likewise, busy or not
+    advised: bool = False  # the user has been told that they are mostly idle
+    pending: Pending | None = None
+
+    @property
+    def share(self) -> float:
+        return self.busy_seconds / self.offered_seconds if self.offered_seconds else 1.0
 
 
 @dataclass
@@ -53,6 +70,20 @@ class RunState:
     polished: int = -1  # funccount when it last came to its own end
     closing: Closing | None = None  # once the closing step has been taken
     finished: bool = False
+    workers: Workers | None = None
+
+    @property
+    def pending(self) -> Pending | None:
+        return self.workers.pending if self.workers else None
+
+    def set_pending(self, pending: Pending | None) -> None:
+        self.workers = self.workers or Workers()
+        self.workers.pending = pending
+
+    def counted(self) -> Callable[[int], bool]:
+        """A test of ids. In an asynchronous run they are not counted in their order."""
+        funccount = self.counts.funccount
+        return self.pending.counted(funccount) if self.pending else lambda id: id <= funccount
 
     @property
     def between_steps(self) -> bool:
@@ -72,6 +103,8 @@ class RunState:
     def fits(self, size: int) -> bool:
         """Whether its points have `size` free variables."""
         swarm = self.search.swarm
+        if self.pending and self.pending.points.positions.shape[1] != size:
+            return False
         return all(len(point.position) == size for point in self._points()) and (
             swarm is None or swarm.positions.shape[1] == size
         )
@@ -88,6 +121,12 @@ class RunState:
             shape = max(1, len(swarm.positions)), swarm.positions.shape[-1]
             arrays += [(array, float, shape) for array in (swarm.positions, swarm.velocities, swarm.personal_bests)]
             arrays += [(array, complex, shape[:1]) for array in (swarm.ranks, swarm.best_ranks)]
+        if pending := self.pending:
+            ids, positions = pending.ids, pending.points.positions
+            arrays += [(array, np.int64, (ids.size,)) for array in (ids, pending.points.tags)]
+            arrays += [(positions, float, (ids.size, positions.shape[-1])), (pending.afresh, bool, (ids.size,))]
+            if not (np.diff(ids, prepend=0, append=counts.funccount + ids.size + 1) > 0).all() or pending.workers < 1:
+                raise ValueError("its parts do not agree")
         numbers = (self.step, self.generation + 1, counts.funccount, self.history_bytes, self.evaluations_bytes)
         if counts.residuals:
             arrays.append((counts.residuals.values, float, (len(counts.residuals.values),)))

@@ -55,3 +55,7 @@ def label(text: str, width: int = 40) -> str:
     line = printable(text).replace("\n", r"\n").replace("\t", r"\t")
     tail = (width - 3) // 3
     return line if len(line) <= width else f"{line[: width - 3 - tail]}...{line[len(line) - tail :]}"
+
+
+def busy(working: int, workers: int) -> str:
+    return f"{min(working, workers):,} of {counted(workers, 'worker')} busy"

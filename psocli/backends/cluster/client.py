@@ -84,10 +84,17 @@ class Cluster:
                 future, answer = self._done.get(timeout=POLL_SECONDS)
             except queue.Empty:
                 continue
+            if future is None:  # woken
+                if answer:
+                    return
+                continue
             job, offer = self._pending.pop(future)
             future.release()
             if outcome := self._receive(job, offer, answer):
                 yield job, outcome
+
+    def wake(self, abandon: bool, /) -> None:
+        self._done.put((None, abandon))
 
     def _show_demand(self, waiting: int) -> None:
         """An adaptive cluster grows with the scheduler's backlog, but a point is sent only when it can start, so that

@@ -6,8 +6,10 @@ code once the main process has been killed. Here a supervisor process (superviso
 """
 
 import os
+import socket
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from multiprocessing.connection import wait
 
 from psocli.backends.processes.worker import Setup, Worker
@@ -29,7 +31,9 @@ class Pool:
         self._setup = setup
         self._idle: list[Worker] = []
         self._busy: list[Worker] = []
-        self._interrupted = False
+        self._interrupted = self._abandoned = False
+        self._alarm, self._bell = socket.socketpair()
+        self._bell.setblocking(False)
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
         while True:
@@ -38,11 +42,13 @@ class Pool:
                 worker.submit(job)
                 if self._interrupted:
                     worker.hang_up()
-            if not self._busy:
+            if not self._busy or self._abandoned:
                 return
             now, busy = time.monotonic(), {worker.fileno(): worker for worker in self._busy}
             soonest = min(worker.deadline for worker in self._busy)
-            readable = wait(list(busy), min(max(soonest - now, 0), LONGEST_WAIT))
+            readable = wait([*busy, self._alarm], min(max(soonest - now, 0), LONGEST_WAIT))
+            if self._alarm in readable:
+                self._alarm.recv(1 << 12)
             for descriptor, worker in busy.items():
                 # Overdue counts as of before the wait: an answer that came while we were held up is in time.
                 if descriptor not in readable and worker.deadline > now:
@@ -60,6 +66,11 @@ class Pool:
                 return worker
         return Worker(self._setup)
 
+    def wake(self, abandon: bool, /) -> None:
+        self._abandoned |= abandon
+        with suppress(OSError):  # it is ringing already, or closed
+            self._bell.send(b"!")
+
     def interrupt(self) -> None:
         """From another thread: kills whatever `run` is waiting for, now or later."""
         self._interrupted = True
@@ -69,6 +80,8 @@ class Pool:
     def close(self) -> None:
         workers = [worker for worker in self._idle + self._busy if worker.alive]
         self._idle, self._busy = [], []
+        self._alarm.close()
+        self._bell.close()
         deadline = time.monotonic() + EXIT_SECONDS
         for worker in workers:
             worker.shut_down()

@@ -48,6 +48,13 @@ def _objective(problem: Problem, options: Options) -> None:
                 raise ConfigError("applies to a `command` only. Remove it.", *key)
     if options.scheduler and options.workers:
         raise ConfigError("cannot stand beside `scheduler`, which brings its own.", "options", "workers")
+    if options.asynchronous and options.algorithm not in ("auto", "swarm"):
+        raise ConfigError(
+            f"does not apply to algorithm {options.algorithm}, which moves in generations as its paper does. "
+            "Remove it, or use one of: auto, swarm.",
+            "options",
+            "asynchronous",
+        )
     if (options.workers or 0) > MAX_WORKERS:
         raise ConfigError(f"is above the limit of {MAX_WORKERS}. Use a `scheduler`.", "options", "workers")
 

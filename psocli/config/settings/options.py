@@ -151,6 +151,9 @@ class Options(Section):
         None, "Local processes that evaluate. By default none, or one if failures are retried, skipped or timed out."
     )
     scheduler: Annotated[str | None, f.TEXT] = setting(None, "The address of a Dask scheduler, or its scheduler file.")
+    asynchronous: Annotated[bool, f.SWITCH] = setting(
+        False, "Give a free worker a new point at once. The answer then depends on the order of arrival."
+    )
     on_error: Annotated[str, f.choice("stop", "skip")] = setting(
         "stop", "Whether a failed evaluation stops the run, or is recorded and ranked last."
     )

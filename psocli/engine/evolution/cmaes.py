@@ -84,19 +84,24 @@ def advance(state: CmaState, context: Context) -> tuple[CmaState, Scores]:
         places = ranking.order(_places(ranks) + _places(repairs))
     else:
         places = ranking.order(ranks)
-    return _with_progress(tell(state, samples, places), ranks), scores
+    return with_progress(tell(state, samples, places), ranks), scores
 
 
 def ask(state: CmaState, rng: np.random.Generator, scale: Floats, grid_step: Floats) -> Samples:
     size = len(state.mean)
     z = rng.standard_normal((state.population, size))
     y = (z * state.D) @ state.B.T
-    # A discrete variable keeps enough spread to reach its next value now and then.
+    lengths = reach(state, scale, grid_step)
+    return Samples(z, y, lengths, state.mean + y * lengths)
+
+
+def reach(state: CmaState, scale: Floats, grid_step: Floats) -> Floats:
+    """Sigma in each variable's units. A discrete variable keeps enough spread to reach its next value now and then."""
+    size = len(state.mean)
     least = (
         grid_step * min(0.2, parameters(size, state.population).mu_eff / size) / np.sqrt(state.covariance.diagonal())
     )
-    reach = np.fmax(state.sigma * scale, least)
-    return Samples(z, y, reach, state.mean + y * reach)
+    return np.fmax(state.sigma * scale, least)
 
 
 def tell(old: CmaState, samples: Samples, places: Indices) -> CmaState:
@@ -157,7 +162,7 @@ def _window(state: CmaState) -> int:
     return 5 + math.ceil(10 * len(state.mean) / state.population)
 
 
-def _with_progress(state: CmaState, ranks: Ranks) -> CmaState:
+def with_progress(state: CmaState, ranks: Ranks) -> CmaState:
     median = ranking.median(ranks)
     levels = ranking.level(median), ranking.level(ranking.best(ranks))
     recent = np.append(state.recent[-2 * _window(state) + 2 :], levels)

@@ -22,19 +22,29 @@ LEARNING_RATE = 0.1
 
 def jade_step(swarm: Swarm, means: Floats, context: Context) -> tuple[Swarm, Floats]:
     """`means` are those of the step factor F and the crossover rate CR, learned from the trials that won."""
-    rng, space, parents = context.rng, context.space, swarm.personal_bests
+    rng, parents = context.rng, swarm.personal_bests
     count = len(parents)
     F = (means[0] + 0.1 * rng.standard_cauchy((count, 1))).clip(0.05, 1)
     CR = (means[1] + 0.1 * rng.standard_normal((count, 1))).clip(0, 1)
     leaders = parents[order(swarm.best_ranks)[rng.integers(max(1, int(ELITE * count)), size=count)]]
-    moved = parents + F * (leaders - parents + parents[rng.permutation(count)] - parents[rng.permutation(count)])
-    changed = rng.random(parents.shape) < CR
-    changed[np.arange(count), rng.integers(space.n_free, size=count)] = True
-    trials = np.where(changed, moved, parents)
-    trials = np.where(space.within(trials), trials, space.clip((parents + space.clip(trials)) / 2))
-    trials = onto_equalities(context, trials)
-    ranks = context.score(trials).ranks
+    pair = parents[rng.permutation(count)], parents[rng.permutation(count)]
+    tried = trials(parents, leaders, pair, F, CR, context)
+    ranks = context.score(tried).ranks
     if (won := ranks < swarm.best_ranks).any():
         worked = np.array([(F[won] ** 2).sum() / F[won].sum(), CR[won].mean()])
         means = means + LEARNING_RATE * (worked - means)
-    return replace(update_personal_bests(swarm, trials, ranks), velocities=trials - swarm.positions), means
+    return replace(update_personal_bests(swarm, tried, ranks), velocities=tried - swarm.positions), means
+
+
+def trials(
+    parents: Floats, leaders: Floats, pair: tuple[Floats, Floats], F: Floats, CR: Floats, context: Context
+) -> Floats:
+    """DE/current-to-pbest/1 with binomial crossover. A move beyond a bound goes half the way to it."""
+    rng, space = context.rng, context.space
+    moved = parents + F * (leaders - parents + pair[0] - pair[1])
+    changed = rng.random(parents.shape) < CR
+    changed[np.arange(len(parents)), rng.integers(space.n_free, size=len(parents))] = True
+    crossed = np.where(changed, moved, parents)
+    return onto_equalities(
+        context, np.where(space.within(crossed), crossed, space.clip((parents + space.clip(crossed)) / 2))
+    )

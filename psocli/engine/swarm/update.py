@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from psocli.arrays import Floats, all_true
+from psocli.arrays import Floats, Indices, all_true
 from psocli.engine.constraints import boundary
 from psocli.engine.core.context import Context
 from psocli.engine.core.ranking import WORST, Ranks
@@ -11,8 +11,8 @@ from psocli.engine.swarm import inertia, random_factors, velocity
 from psocli.engine.swarm.inertia import InertiaInputs
 
 
-def initialize(context: Context, count: int, *, first: bool) -> Swarm:
-    """A new swarm. The `first` one takes the user's start points, velocities and personal bests."""
+def scatter(context: Context, count: int, *, first: bool) -> tuple[Swarm, Floats]:
+    """A swarm without values. The `first` takes the user's start points and velocities, and gives their bests."""
     space, options = context.space, context.options
 
     def given(rows: list[list[float]] | None) -> Floats:
@@ -30,7 +30,14 @@ def initialize(context: Context, count: int, *, first: bool) -> Swarm:
     velocities = (space.start_lower + context.rng.random(positions.shape) * space.scale - positions) / 2
     velocities = velocity.limited(velocities, context)
     velocities[: len(speeds)] = speeds
+    ranks = np.full(len(positions), WORST)
+    return Swarm(positions, velocities, ranks, positions, ranks), bests
 
+
+def initialize(context: Context, count: int, *, first: bool) -> Swarm:
+    """A new swarm, evaluated."""
+    swarm, bests = scatter(context, count, first=first)
+    positions, velocities = swarm.positions, swarm.velocities
     elsewhere = np.flatnonzero((bests != positions[: len(bests)]).any(axis=1))
     scores = context.score(np.vstack([bests[elsewhere], positions]))
     ranks = scores.ranks[len(elsewhere) :]
@@ -39,25 +46,28 @@ def initialize(context: Context, count: int, *, first: bool) -> Swarm:
     return update_personal_bests(Swarm(positions, velocities, ranks, personal_bests, best_ranks), positions, ranks)
 
 
-def propose(swarm: Swarm, context: Context) -> tuple[Floats, Floats]:
-    """The next positions and velocities."""
+def propose(swarm: Swarm, context: Context, rows: Indices | None = None) -> tuple[Floats, Floats]:
+    """The next positions and velocities, of all particles or of those `rows`."""
     options = context.options
     leader = swarm.best_ranks.argmin()
     if swarm.best_ranks.item(leader) == WORST:  # nothing has given a number, so nothing attracts
-        return boundary.draw(context, len(swarm.positions)), swarm.velocities
+        velocities = swarm.velocities if rows is None else swarm.velocities[rows]
+        return boundary.draw(context, len(velocities)), velocities
     attraction = options.cognitive_attraction + options.social_attraction
     inputs = InertiaInputs(
         context.budget.spent_share, attraction, swarm.positions, swarm.personal_bests[leader], context.rng
     )
     rule = velocity.RULES.get(options.algorithm, velocity.attracted)
     velocities = velocity.limited(rule(swarm, context, inputs), context)
-    aimed = inertia.origin(options.inertia, inputs) + velocities
+    old, aimed = swarm.positions, inertia.origin(options.inertia, inputs) + velocities
+    if rows is not None:
+        old, aimed, velocities = old[rows], aimed[rows], velocities[rows]
     if not context.space.constrained and all_true(context.space.within(aimed)):
         return aimed, velocities
-    positions = boundary.METHODS[options.boundary_method](context, swarm.positions, aimed)
+    positions = boundary.METHODS[options.boundary_method](context, old, aimed)
     # A redrawn coordinate keeps its velocity; otherwise the velocity is the move that was made.
     if options.boundary_method != "resample" and not all_true(straight := positions == aimed):
-        np.subtract(positions, swarm.positions, out=velocities, where=~straight)
+        np.subtract(positions, old, out=velocities, where=~straight)
     return positions, velocities
 
 

@@ -20,7 +20,7 @@ from rich.text import Text
 from psocli.config.load import Config
 from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
-from psocli.views.formatting import counted, duration, figure
+from psocli.views.formatting import busy, counted, duration, figure
 from psocli.views.progress.capture import Capture
 from psocli.views.progress.plain import Progress, headline, repeating, share_done, time_left
 
@@ -55,7 +55,7 @@ class LiveTable(Progress):
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
         self._options, self._zero = config.options, time.monotonic() - state.seconds
-        self._sign = config.problem.sign
+        self._sign, self._state = config.problem.sign, state
         self.notice(headline(config, state, folder))
         terminal = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
         console = Console(file=terminal)
@@ -96,10 +96,19 @@ class LiveTable(Progress):
         rows = list(self._rows)[-max(1, height - 6) :]
         seconds = time.monotonic() - self._zero
         if not rows:
-            words = counted(self._paid(), "evaluation"), duration(seconds), self._best_so_far(None, self._sign)
-            return Text("" if last else f"{'  '.join(words).rstrip()}\n", "dim")
+            words = (
+                counted(self._paid(), "evaluation"),
+                duration(seconds),
+                self._best_so_far(None, self._sign),
+                self._busy(),
+            )
+            return Text("" if last else f"{'  '.join(filter(None, words))}\n", "dim")
         # The empty line leaves the cursor where a killed run's shell prompt does no harm.
         return Group(table(rows, width), self._footer(rows[-1], seconds, width, last), Text())
+
+    def _busy(self) -> str:
+        workers = self._state.workers
+        return busy(workers.busy, workers.count) if workers and workers.count > 1 else ""
 
     def _footer(self, row: HistoryRow, seconds: float, width: int, last: bool) -> Table:
         within = max(0, self._paid() - row.funccount) if seconds - row.seconds > SLOW_SECONDS else 0
@@ -110,6 +119,7 @@ class LiveTable(Progress):
             "" if last else time_left(self._first or row, row, self._options),
             f"+{counted(within, 'evaluation')}" if within else "",
             self._best_so_far(row, self._sign),
+            "" if last else self._busy(),
         ]
         bar = min(30, width // 4)
         while words and bar + GAP + len("  ".join(filter(None, words))) > width:

@@ -197,9 +197,17 @@ class Solution:
             "Evaluations": f"{counts.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
             "Reused": f"{counted(counts.reused, 'evaluation')}, at no cost" if counts.reused else "",
             "Time": duration(state.seconds),
+            "Workers": self.workers_in_words(),
             "Seed": f"{options.seed} (algorithm {options.algorithm})",
         }
         return {name: text for name, text in facts.items() if text}
+
+    def workers_in_words(self) -> str:
+        workers = self.state.workers
+        if not (workers and workers.count > 1 and workers.offered_seconds):
+            return ""
+        way = ", asynchronous" if self.config.options.asynchronous else ""
+        return f"{workers.count:,}, busy {workers.share:.0%} of the time{way}"
 
     def _bounds_in_words(self) -> str:
         active = [f"{label(self.names[index])} ({side})" for index, side in self.on_bounds.items()]

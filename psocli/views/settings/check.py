@@ -19,10 +19,12 @@ from psocli.engine.core import ranking
 from psocli.engine.core.points import Scores
 from psocli.objective.goal import Goal
 from psocli.objective.values import Outputs
+from psocli.runner import budget
 from psocli.views.formatting import counted, duration, figure, label, listing, printable
 
 WIDTH = 79
 MARGIN = len("Constraints: ")
+AUTO_AT_ONCE = 7  # with equal run times, as measured on 32 workers
 QUICK = 1e-3  # seconds for an evaluation
 SHOWN = 12  # lines of one list
 LIMITS = {
@@ -208,9 +210,32 @@ def planned_evaluations(options: Options) -> float:
     return min(options.max_evaluations, options.population_size * (1 + moves * each) + len(options.pop_init_best or ()))
 
 
+def _in_a_generation(options: Options, workers: int) -> int:
+    """How many evaluations a synchronous run has under way, about."""
+    usual = AUTO_AT_ONCE if options.algorithm == "auto" and not options.vectorized else workers
+    return max(1, min(workers, options.population_size or usual))
+
+
+def _the_other_way(options: Options, seconds: float, workers: int, count: float) -> list[str]:
+    """The estimate with `asynchronous` switched."""
+    at_once = _in_a_generation(options, workers) if options.asynchronous else budget.at_once(options, workers)
+    each, timed = seconds / at_once, options.time_limit < count * seconds / at_once
+    if timed:
+        estimate = f"about {float(f'{options.time_limit / each:.2g}'):,.0f} fit in {duration(options.time_limit)}"
+    else:
+        estimate = (
+            f"{'they' if count < inf else '1,000'} take about {duration(each * (count if count < inf else 1000))}"
+        )
+    return [
+        f"with asynchronous: {str(not options.asynchronous).lower()}, {at_once} at a time, {estimate}",
+        "only a synchronous run is slowed further by uneven run times",
+    ]
+
+
 def cost(options: Options, seconds: float, at_once: int) -> str:
     """`seconds` is the time of one evaluation, and `at_once` how many run at a time."""
-    at_once = max(1, min(at_once, options.population_size or at_once))
+    workers, ours = at_once, options.algorithm in ("auto", "swarm") and not options.vectorized
+    at_once = budget.at_once(options, workers) if options.asynchronous else _in_a_generation(options, workers)
     slow, count = seconds / at_once, planned_evaluations(options)
     # One point cannot tell whether a batch costs as much as its points, or no more than one of them.
     fast = min(slow, seconds / (options.population_size or USUAL_POPULATION)) if options.vectorized else slow
@@ -229,4 +254,6 @@ def cost(options: Options, seconds: float, at_once: int) -> str:
     else:
         estimate = f"every 1,000 {what} take {span(duration(1000 * fast), duration(1000 * slow))}"
     lines = [f"this evaluation took {duration(seconds)}", estimate]
+    if ours and workers > 1:
+        lines += _the_other_way(options, seconds, workers, count)
     return block("Time", lines + ["the search adds its own time to so quick a function"] * (fast < QUICK))

@@ -1,0 +1,1 @@
+"""Searches that always have a point for a free worker."""
