@@ -109,7 +109,7 @@ class Runner:
         if self.options.scheduler or backend.capacity > 1:
             state.workers = state.workers or Workers()
             self.dispatcher.backend = meter = Meter(backend, state.workers, self.options, clock, watcher.notice)
-            if recorder and self.options.save_evaluations:
+            if recorder and self.options.save_evaluations and (threaded or not self.options.vectorized):
                 meter.ended = recorder.ended
         elif state.workers:
             state.workers.count, state.workers.busy = 1, 0
@@ -185,7 +185,7 @@ class Runner:
             self._limits = replace(self.config, options=sooner)
 
     def _run_asynchronously(self) -> None:
-        from psocli.runner.asynchronous import AsynchronousLoop, Host  # it loads SciPy, which takes a while
+        from psocli.runner.asynchronous import AsynchronousLoop, Host  # few runs need it
 
         self._set_limits(limit := budget.search_limit(self.options, self.space.n_free))
         host = Host(

@@ -343,8 +343,8 @@ def test_the_summary_has_the_busy_share_and_the_archive_has_when_each_evaluation
 @pytest.mark.parametrize(
     ("options", "expected"),
     [
-        ({"max_evaluations": 2100}, ["7 at a time, take about 15 min", "true, 100 at a time, they take about 63 s"]),
-        ({"time_limit": 60, "asynchronous": True}, ["2,000 evaluations, 100 at", "false, 7 at a time, about 140 fit"]),
+        ({"max_evaluations": 2100}, ["4 at a time, take about 26 min", "true, 100 at a time, they take about 63 s"]),
+        ({"time_limit": 60, "asynchronous": True}, ["2,000 evaluations, 100 at", "false, 4 at a time, about 80 fit"]),
     ],
 )
 def test_check_estimates_both_ways(options, expected):

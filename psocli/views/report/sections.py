@@ -13,7 +13,7 @@ import numpy as np
 from psocli.runner.loop import initial_state
 from psocli.store.folder import CONFIG, FAILURE, RunFolder
 from psocli.version import __version__
-from psocli.views.report import answer, failures, fit, runners_up, search, sensitivity
+from psocli.views.report import answer, failures, fit, runners_up, search, sensitivity, timeline
 from psocli.views.report.markup import MAX_LINE, Content, page, tag
 from psocli.views.report.run import Run
 from psocli.views.results.advice import advise
@@ -30,6 +30,7 @@ SECTIONS: dict[str, Callable[[Run], Iterator[Content]]] = {
     "Progress": search.progress,
     "Where it looked": search.coverage,
     "Swarm": search.last_swarm,
+    "Workers": timeline.section,
     "Failures": failures.section,
     "Config": lambda run: iter([tag("pre", _quoted(run.folder / CONFIG), class_="scroll")]),
 }
