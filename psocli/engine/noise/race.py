@@ -13,6 +13,7 @@ MIN_CONFIRMING, MAX_RESERVED = 10, 200  # evaluations
 UNBUDGETED = 60
 MIN_HEAT = 3  # evaluations of each point in a race
 HEAD_START = 1.0  # of the favourite, in standard errors
+SAFETY = 2.0  # standard errors by which a constraint must rule the favourite out, or another point in
 
 
 def reserve(budget: float) -> int:
@@ -47,15 +48,13 @@ def winner(context: Context, candidates: Floats, count: int) -> tuple[Floats, in
 
 def _order(samples: list[Floats], favourite: np.ndarray, inequalities: int, tolerance: float) -> np.ndarray:
     """By the means, with the favourite given the benefit of the doubt. One that never gave values comes last."""
-    means, errors = np.full((2, len(samples), samples[0].shape[1]), np.nan)
-    for index, rows in enumerate(samples):
-        if len(whole := rows[np.isfinite(rows).all(axis=1)]):
-            means[index], errors[index] = (
-                whole.mean(axis=0),
-                whole.std(axis=0, ddof=len(whole) > 1) / np.sqrt(len(whole)),
-            )
+    wholes = [rows[np.isfinite(rows).all(axis=1)] for rows in samples]
+    counts = np.array([[len(whole)] for whole in wholes])
+    means = np.array([whole.sum(axis=0) for whole in wholes]) / counts
+    squares = sum(((whole - mean) ** 2).sum(axis=0) for whole, mean in zip(wholes, means, strict=True))
+    errors = np.sqrt(squares / max(np.maximum(counts - 1, 0).sum(), 1) / counts)  # pooled: each alone has too few
     judged = means - HEAD_START * errors * favourite[:, None]
-    c = np.where(favourite[:, None], judged, means + errors)[:, 1 : 1 + inequalities]
+    c = (means + SAFETY * errors * np.where(favourite[:, None], -1, 1))[:, 1 : 1 + inequalities]
     return ranking.order(ranking.rank(judged[:, 0], ranking.violation(c, means[:, 1 + inequalities :]), tolerance))
 
 
