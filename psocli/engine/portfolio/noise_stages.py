@@ -29,6 +29,8 @@ MAX_ESTIMATES = 6
 
 def regress(step: RoundStep) -> bool:
     context, round, space = step.context, step.round, step.context.space
+    if not space.n_free:
+        return True
     noise = step.schedule.noise or Noise(RANDOM)
     if (old := round.distribution) is None:
         start = noise.estimates[0] if len(noise.estimates) and not step.schedule.wide_rounds else step.best.position

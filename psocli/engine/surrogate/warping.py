@@ -45,7 +45,7 @@ class Warp(NamedTuple):
         reach = np.append(values, 0) if constraint else values
         edge = float(reach.min() if kind.side > 0 else reach.max())
         distances = np.sort(np.abs(values - edge))
-        typical = float(distances[len(values) // 2] or distances[-1] or 1)
+        typical = float(distances[-1 if kind == PLAIN else len(values) // 2] or distances[-1] or 1)
         knee = kind.side * edge + constraint if kind.knee is None else kind.knee * typical
         if not knee > 0:
             return None

@@ -186,3 +186,8 @@ def test_a_response_surface_finds_a_quadratic_under_noise_with_outliers():
     values[:20] += 50
     value, gradient = ResponseSurface(z, values[:, None])(np.array([1.0, -1.0]))
     assert (value[0], *gradient[0]) == pytest.approx([10, 3, -5], abs=0.08)
+
+
+def test_a_point_without_free_variables_gets_its_error_bar():
+    _, fval, _, output = solve(noisy, 45, {"lb": [1], "ub": [1]}, noisy=True)
+    assert abs(fval - 10) < 3 * output["noise"]["stderr"]

@@ -92,3 +92,8 @@ def test_the_optimum_of_models_on_a_disc(equality, margin, radius):
         predict, np.array([0.5, 0]), -box, box, np.array([equality]), np.array([margin])
     )
     assert found == pytest.approx([-0.6 * radius, -0.8 * radius], abs=1e-3)
+
+
+def test_values_over_the_whole_range_of_floats_can_be_modelled():
+    with np.errstate(all="ignore"):
+        assert np.isfinite(fitted(10 ** (300 * X[:, 0])).predict(NEW).mean).all()
