@@ -75,7 +75,9 @@ def _workers(
     from psocli.backends.cluster.bundle import pack
     from psocli.backends.cluster.client import Cluster
 
-    return Cluster(options.scheduler, pack(setup, config.problem), notify or (lambda text: None))
+    return Cluster(
+        options.scheduler, pack(setup, config.problem), notify or (lambda text: None), eager=options.asynchronous
+    )
 
 
 def _pickled(objective: Objective) -> bytes:

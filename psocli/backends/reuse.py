@@ -9,7 +9,7 @@ from psocli.config.load import Config
 from psocli.objective.call import Objective
 from psocli.objective.jobs import Job, Outcome
 
-WORKER_OPTIONS = ("vectorized", "workers", "scheduler", "eval_timeout", "on_error", "retries")
+WORKER_OPTIONS = ("vectorized", "workers", "scheduler", "asynchronous", "eval_timeout", "on_error", "retries")
 
 
 class _Shared:

@@ -121,6 +121,7 @@ class AsynchronousLoop:
         """Fills the workers and the queue, within the budget."""
         state, points, workers = self._state, self._points, self._pending.workers
         ahead = max(0, workers // GROUPS - 1) + workers // (2 * GROUPS)
+        ahead += workers // 4 if self._options.scheduler else 0  # so many are on their way there or back
         wanted = int(min(workers + ahead, self._gateway.limit - state.counts.funccount))
         self._begin_step()
         offers = self._offers(lambda: wanted - len(points))

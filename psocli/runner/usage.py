@@ -28,6 +28,7 @@ class Meter:
         self.wake, self.close = backend.wake, backend.close
         self.ended: Callable[[int, float], None] = lambda id, seconds: None  # gets each evaluation's id and moment
         self._moment = clock()
+        self._sent: dict[tuple[str, int, int], float] = {}
         self._slow = 0  # how many more of the evaluations were slow than quick
         usage.busy, usage.count = 0, backend.capacity
 
@@ -36,17 +37,24 @@ class Meter:
         return self._backend.capacity
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
-        for job, outcome in self._backend.run(_Watched(jobs, lambda: self._note(+1))):
+        for job, outcome in self._backend.run(_Watched(jobs, self._taken)):
             self._note(-1)
+            # Until now it has counted as work from the moment that it was sent.
+            waited = self._moment - self._sent.pop((job.task, job.id, job.ticket)) - outcome.seconds
+            self._usage.busy_seconds -= max(0.0, waited)
             if job.task != "constraints":
                 self._slow += 1 if outcome.seconds >= SLOW_SECONDS else -1
                 self.ended(job.id, self._moment)
             self._advise()
             yield job, outcome
 
+    def _taken(self, job: Job) -> None:
+        self._note(+1)
+        self._sent[job.task, job.id, job.ticket] = self._moment
+
     def _note(self, change: int) -> None:
         usage, now = self._usage, self._clock()
-        usage.busy_seconds += min(usage.busy, usage.count) * (now - self._moment)
+        usage.busy_seconds += usage.busy * (now - self._moment)
         usage.offered_seconds += usage.count * (now - self._moment)
         usage.busy, usage.count, self._moment = usage.busy + change, self.capacity, now
 
@@ -63,7 +71,7 @@ class Meter:
 
 
 class _Watched:
-    def __init__(self, jobs: Iterator[Job], taken: Callable[[], None]) -> None:
+    def __init__(self, jobs: Iterator[Job], taken: Callable[[Job], None]) -> None:
         self._jobs, self._taken = jobs, taken
 
     def __iter__(self) -> "_Watched":
@@ -71,7 +79,7 @@ class _Watched:
 
     def __next__(self) -> Job:
         job = next(self._jobs)
-        self._taken()
+        self._taken(job)
         return job
 
     def __length_hint__(self) -> int:

@@ -33,7 +33,7 @@ class Workers:
 
     @property
     def share(self) -> float:
-        return self.busy_seconds / self.offered_seconds if self.offered_seconds else 1.0
+        return min(1.0, max(0.0, self.busy_seconds / self.offered_seconds)) if self.offered_seconds else 1.0
 
 
 @dataclass

@@ -38,8 +38,9 @@ MAX_DEMAND = 1000  # tasks that stand for waiting points
 
 
 class Cluster:
-    def __init__(self, scheduler: str, bundle: Bundle, notify: Callable[[str], None]) -> None:
-        self._bundle, self._notify = bundle, notify
+    def __init__(self, scheduler: str, bundle: Bundle, notify: Callable[[str], None], *, eager: bool = False) -> None:
+        """If `eager`, some jobs are sent ahead, so that a thread need not wait for the round trip of its next one."""
+        self._bundle, self._notify, self._eager = bundle, notify, eager
         self._address = _address(scheduler, bundle.setup.config_dir)
         _check_credentials(self._address)
         self._log_levels = [log.level for log in _LOGS]
@@ -72,14 +73,15 @@ class Cluster:
 
     def run(self, jobs: Iterator[Job]) -> Iterator[tuple[Job, Outcome]]:
         while True:
-            while len(self._pending) < self.capacity and (job := next(jobs, None)):
+            most = self.capacity * (2 if self._eager else 1)
+            while len(self._pending) < most and (job := next(jobs, None)):
                 self._submit(job, 0)
             if not self._pending:
                 self._show_demand(0)
                 return
             if time.monotonic() >= self._next_demand:
                 full = len(self._pending) >= self.capacity
-                self._show_demand(operator.length_hint(jobs, len(self._pending)) if full else 0)
+                self._show_demand(operator.length_hint(jobs, len(self._pending) if full else 0))
             try:
                 future, answer = self._done.get(timeout=POLL_SECONDS)
             except queue.Empty:

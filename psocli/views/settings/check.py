@@ -24,7 +24,7 @@ from psocli.views.formatting import counted, duration, figure, label, listing, p
 
 WIDTH = 79
 MARGIN = len("Constraints: ")
-AUTO_AT_ONCE = 4  # the batch of its models; its other methods have about as many on average
+AUTO_AT_ONCE = 4  # the batch of its models; with an ample budget it is about twice that
 QUICK = 1e-3  # seconds for an evaluation
 SHOWN = 12  # lines of one list
 LIMITS = {
