@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from psocli.arrays import Floats, Indices
+from psocli.arrays import Floats, Indices, Mask
 from psocli.engine.calibration import subproblem
 from psocli.engine.calibration.models import Fitted, Model, Regression, compressed
 from psocli.engine.core import ranking
@@ -14,40 +14,41 @@ from psocli.engine.core.space import Space
 
 PHASE = "gauss-newton"
 MAX_VARIABLES = 200
-MAX_NUMBERS = 2**24  # in the sample, unless the slopes alone need more
-FIRST_RADIUS = 0.2  # of the ranges
-MAX_RADIUS = 1.0
-PROBE = 0.1  # the distance of a point that serves the model, in radii
+MAX_NUMBERS = 2**23  # in the sample, unless the slopes alone need more
+FIRST_RADIUS, MAX_RADIUS = 0.2, 1.0  # of the ranges
+PROBE = 0.1  # radii: the distance of a point that serves the model, unless noise calls for more
 DOUBT = 5.0  # radii: slopes that are no better than differences over this length are measured anew
 POOR, GOOD = 0.1, 0.7  # shares of the promised gain
 SHRINK, GROW = 0.5, 2.0
-SCALING = 0.7
-TOLERANCE = 1e-9  # of the value
-MAX_GAP_IN_RECENT_GAINS = 10  # behind the incumbent, beyond which a search gives up
-SAMPLE = 4
-WINDOW = 3
-LATELY = 1.0
-FLOOR = 1e-3
-MISSES = 1
-RO = 0
-SM = 0
-RCAP = 0.1
-MINSH = 0.2
+MAX_ROUGHNESS, MAX_RELATIVE_ROUGHNESS = 1e-3, 0.1  # of the ranges, or else of the radius: more is the model's misfit
+MAX_NOISE = 0.01  # of the residuals; more is likelier to be a narrow feature
+SMOOTHNESS = (0.5, 1e4)  # radii, at least and at most
+SCALING = 0.7  # 0 shapes the region like the box, and 1 gives each variable the same effect on the residuals
+TOLERANCE, STALL = 1e-9, 1e-7  # of the value: for the gain that is promised, and for that of the last evaluations
+MAX_GAP_IN_RECENT_GAINS = 3  # behind the incumbent, beyond which a search gives up
+SAME_MINIMUM = 0.01  # of the ranges, and of the value
 
 
-def init(centre: Point, residuals: Floats, space: Space, radius: float = 0) -> Descent:
-    size, constraints = int(space.continuous.sum()), len(centre.c) + len(centre.ceq)
+def init(centre: Point, residuals: Floats, space: Space, *, relaxed: bool = False) -> Descent:
+    """A `relaxed` descent also moves the discrete variables that have an order, and rounds each step."""
+    moved = ~space.categorical if relaxed else space.continuous
+    size, constraints = int(moved.sum()), len(centre.c) + len(centre.ceq)
     return Descent(
         centre,
         _as_evaluated(centre.position[None], space),
         np.concatenate([residuals, centre.c, centre.ceq])[None],
         np.empty((0, space.n_free)),
-        space.scale[space.continuous],
-        radius or FIRST_RADIUS,
-        np.full(WINDOW * size + 8, np.inf),
+        space.scale[moved],
+        FIRST_RADIUS,
+        np.full(3 * size + 8, np.inf),
         np.zeros(constraints),
         np.empty((0, space.n_free + 2)),
+        relaxed=relaxed,
     )
+
+
+def _moved(state: Descent, space: Space) -> Mask:
+    return ~space.categorical if state.relaxed else space.continuous
 
 
 def _as_evaluated(positions: Floats, space: Space) -> Floats:
@@ -57,12 +58,12 @@ def _as_evaluated(positions: Floats, space: Space) -> Floats:
 
 def _offsets(state: Descent, positions: Floats, space: Space) -> Floats:
     """From the centre, in radii."""
-    return (positions - state.points[0])[:, space.continuous] / (state.widths * state.radius)
+    return (positions - state.points[0])[:, _moved(state, space)] / (state.widths * state.radius)
 
 
 def _positions(state: Descent, offsets: Floats, space: Space) -> Floats:
     positions = np.tile(state.points[0], (len(offsets), 1))
-    positions[:, space.continuous] += offsets * state.widths * state.radius
+    positions[:, _moved(state, space)] += offsets * state.widths * state.radius
     return space.clip(positions)
 
 
@@ -89,8 +90,8 @@ def ask(state: Descent, pending: Floats, count: int, space: Space, rng: np.rando
     directions, doubts = regression.doubts(fitted)
     trials = state.trials[(state.trials[:, None, :-2] == pending).all(axis=2).any(axis=1)]
     coming, needed = len(pending) - len(trials), 0
-    if (spent or state.misses >= MISSES) and state.probes < 2 * size + 2:
-        needed = int((doubts > DOUBT * (PROBE if spent else 1)).sum())
+    if (spent or state.misses) and state.probes < 2 * size + 2:
+        needed = int((doubts > DOUBT * _clear_of_noise(state, PROBE if spent else 1)).sum())
     if spent and not needed:
         return none, replace(state, converged=not len(pending))
     trial = none if needed or len(trials) else _positions(state, step[None], space)
@@ -103,17 +104,26 @@ def ask(state: Descent, pending: Floats, count: int, space: Space, rng: np.rando
 
 def _with_likelier_prior(state: Descent, regression: Regression) -> tuple[Descent, Fitted]:
     """One step of a climb on the likelihood, for the two lengths in turn."""
-    roughness = float(np.clip(state.roughness / state.radius, 0.03 * regression.distances.min(), 1e3))
+    most = max(MAX_RELATIVE_ROUGHNESS, MAX_ROUGHNESS / state.radius)
+    roughness = min(max(state.roughness / state.radius, 0.03 * float(regression.distances.min())), 1e3, most)
     priors = [(roughness, state.smoothness)]
     if len(regression.distances) > len(state.widths) + 1:
         if state.batches % 2:
-            priors += [(roughness, float(np.clip(state.smoothness * factor, 0.5, 1e4))) for factor in (0.4, 2.5)]
+            priors += [(roughness, float(np.clip(state.smoothness * factor, *SMOOTHNESS))) for factor in (0.4, 2.5)]
         else:
-            priors += [(roughness * factor, state.smoothness) for factor in (0.2, 5)]
-    priors = list(dict.fromkeys((RO or min(r, RCAP), SM or ll) for r, ll in priors))
+            priors += [(min(roughness * factor, most), state.smoothness) for factor in (0.2, 5)]
+    priors = list(dict.fromkeys(priors))
     fits = [regression.fit(*prior) for prior in priors]
     best = int(np.nan_to_num([fitted.misfit for fitted in fits], nan=np.inf).argmin())
+    if priors[best][0] > MAX_RELATIVE_ROUGHNESS and fits[best].noise > MAX_NOISE * np.sqrt(state.centre.f):
+        priors[best] = MAX_RELATIVE_ROUGHNESS, state.smoothness
+        fits[best] = regression.fit(*priors[best])
     return replace(state, roughness=priors[best][0] * state.radius, smoothness=priors[best][1]), fits[best]
+
+
+def _clear_of_noise(state: Descent, length: float) -> float:
+    """A distance in radii, or a longer one where noise would drown a difference over it."""
+    return max(length, min(2 * state.roughness / state.radius, 100))
 
 
 def _step(state: Descent, model: Model, residuals: int, space: Space) -> tuple[Descent, Floats]:
@@ -148,10 +158,14 @@ def _probes(state: Descent, directions: Floats, count: int, space: Space, rng: n
     if len(directions) < count:
         more = rng.standard_normal((count - len(directions), directions.shape[1]))
         directions = np.vstack([directions, more / np.linalg.norm(more, axis=1, keepdims=True)])
-    length = min(1.0, max(PROBE, 2 * state.roughness / state.radius))
+    length = _clear_of_noise(state, PROBE)
     moves = directions * (
         length * rng.choice([-1.0, 1.0], (len(directions), 1)) * rng.uniform(0.8, 1, (len(directions), 1))
     )
+    if state.relaxed:  # a probe of a discrete variable has to reach its next value
+        rows, main = np.arange(len(moves)), np.abs(moves).argmax(axis=1)
+        least = (space.grid_step[_moved(state, space)] / (state.widths * state.radius))[main]
+        moves[rows, main] = np.copysign(np.maximum(np.abs(moves[rows, main]), least), moves[rows, main])
     sides = [_positions(state, sign * moves, space) for sign in (1, -1)]
     failed, room = _offsets(state, state.failed, space), []
     for side in sides:
@@ -163,11 +177,11 @@ def _probes(state: Descent, directions: Floats, count: int, space: Space, rng: n
 
 def _rescaled(state: Descent, slopes: Floats, space: Space) -> Descent:
     """The region narrows along the variables that the residuals answer most to, and keeps its volume."""
-    ranges = space.scale[space.continuous]
+    ranges = space.scale[_moved(state, space)]
     effects = np.sqrt((slopes**2).sum(axis=1)) * ranges / state.widths
     if not 0 < effects.max() < np.inf:
         return state
-    wanted = -SCALING * np.log(effects + FLOOR * np.sort(effects)[len(effects) // 2] + 1e-12 * effects.max())
+    wanted = -SCALING * np.log(effects + 1e-3 * np.sort(effects)[len(effects) // 2] + 1e-12 * effects.max())
     change = wanted - np.log(state.widths / ranges)
     return replace(state, widths=state.widths * np.exp(0.3 * (change - change.mean())))
 
@@ -177,14 +191,12 @@ def tell(state: Descent, scores: Scores, space: Space, asked: Floats | None = No
 
     `asked` are the positions that `ask` gave, if they were moved before their evaluation.
     """
-    residuals = scores.residuals or {}
-    width, evaluated = state.values.shape[1], _as_evaluated(scores.positions, space)
+    residuals, width = scores.residuals or {}, state.values.shape[1]
     rows = {row: np.concatenate([residuals[row], scores.c[row], scores.ceq[row]]) for row in sorted(residuals)}
-    rows = {
-        row: values for row, values in rows.items() if len(values) == width and ranking.valid(scores.ranks.item(row))
-    }
-    points, values = np.vstack([state.points, evaluated[list(rows)]]), np.vstack([state.values, *rows.values()])
-    before, *others = _merits(state, values[[0, *range(len(state.points), len(points))]])
+    rows = {row: one for row, one in rows.items() if len(one) == width and ranking.valid(scores.ranks.item(row))}
+    points = np.vstack([state.points, _as_evaluated(scores.positions, space)[list(rows)]])
+    values = [*state.values, *rows.values()]
+    before, *others = (_merits(state, one[None])[0] for one in (values[0], *rows.values()))
     gains = dict(zip(rows, before - np.array(others), strict=True))
     for row, position in enumerate(scores.positions if asked is None else asked):
         if (own := (state.trials[:, :-2] == position).all(axis=1)).any():
@@ -195,25 +207,26 @@ def tell(state: Descent, scores: Scores, space: Space, asked: Floats | None = No
     if gains and gains[best := max(gains, key=gains.__getitem__)] > 0:
         centre, first = scores.point(best), len(state.points) + list(rows).index(best)
     failed = np.vstack([state.failed, np.delete(scores.positions, list(rows), axis=0)])[-2 * len(state.widths) :]
-    kept = _worth_keeping(points[:, space.continuous] / state.widths, first, width)
+    kept = _worth_keeping(points[:, _moved(state, space)] / state.widths, first, width)
     merits = np.append(state.merits, np.full(len(scores.f), before - max([0, *gains.values()])))[-len(state.merits) :]
-    return replace(state, centre=centre, points=points[kept], values=values[kept], failed=failed, merits=merits)
+    sample = np.array([values[index] for index in kept])
+    return replace(state, centre=centre, points=points[kept], values=sample, failed=failed, merits=merits)
 
 
 def _after_step(state: Descent, length: float, ratio: float) -> Descent:
     if ratio >= POOR:
         radius = max(GROW * length, SHRINK * state.radius) if ratio >= GOOD else max(length, SHRINK * state.radius)
     else:
-        radius = SHRINK * max(length, MINSH * state.radius)
+        radius = SHRINK * max(length, 0.2 * state.radius)
     radius = min(radius, MAX_RADIUS)
-    smoothness = float(np.clip(state.smoothness * state.radius / radius, 0.5, 1e4))
+    smoothness = float(np.clip(state.smoothness * state.radius / radius, *SMOOTHNESS))
     return replace(state, radius=float(radius), smoothness=smoothness, misses=0 if ratio >= POOR else state.misses + 1)
 
 
 def _worth_keeping(points: Floats, centre: int, width: int) -> Indices:
     """The centre, then the points nearest to it."""
     size = points.shape[1]
-    most = min(SAMPLE * size + 4, max(2 * size + 2, min(MAX_NUMBERS // width, 150)))
+    most = min(4 * size + 4, max(2 * size + 2, min(MAX_NUMBERS // width, 90)))
     distances = ((points - points[centre]) ** 2).sum(axis=1)
     order = np.argsort(distances, kind="stable")
     return np.append(centre, order[distances[order] > 0][: most - 1])
@@ -227,11 +240,13 @@ def is_hemmed_in(state: Descent, space: Space) -> bool:
     )
 
 
-def should_stop(state: Descent, incumbent: Point | None) -> bool:
-    """Whether it has converged, or cannot hope to pass the `incumbent`."""
-    merit, recent = state.merits[-1], abs(state.merits[0] - state.merits[-1])
-    if state.converged or merit == 0 or state.radius < 1e-100 or recent <= TOLERANCE * merit:
+def should_stop(state: Descent, incumbent: Point | None, space: Space | None = None) -> bool:
+    """Whether it has converged or cannot hope to pass the `incumbent`; with `space`, or has all but met it."""
+    merit, centre = state.merits[-1], state.centre
+    if state.converged or merit == 0 or state.radius < 1e-100 or abs(state.merits[0] - merit) <= STALL * merit:
         return True
-    gap = state.centre.f - incumbent.f if incumbent and incumbent.feasible else 0
-    lately = abs(state.merits[int(-LATELY * len(state.merits))] - merit)
-    return bool(gap > MAX_GAP_IN_RECENT_GAINS * lately)
+    if not (incumbent and incumbent.feasible and (gap := centre.f - incumbent.f) > 0):
+        return False
+    near = space is not None and (np.abs(centre.position - incumbent.position) < SAME_MINIMUM * space.scale).all()
+    recent = abs(state.merits[len(state.merits) // 2] - merit)
+    return bool(gap > MAX_GAP_IN_RECENT_GAINS * recent or (near and gap < SAME_MINIMUM * incumbent.f))

@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from psocli.arrays import Floats
 
 SLOPE_RIDGE = 1e-7  # keeps a direction that no point explores from being singular
+BLOCK = 4096  # residuals that are compressed at a time
 NUGGET = 1e-9
 STEEP = 3.0  # times the slope towards the near points, beyond which a point is taken to lie in another regime
 
@@ -43,6 +44,7 @@ class Fitted(NamedTuple):
     """A regression under one choice of the prior."""
 
     misfit: float  # the negative log-likelihood
+    noise: float  # the size of the error in the judged results that it implies
     whitening: Floats
     triangle: Floats  # the root of the slopes' precision; the columns after it hold the data
 
@@ -76,7 +78,8 @@ class Regression:
         triangle = np.triu(lapack.dgeqrf(np.vstack([white, ridge]))[0][: white.shape[1]])
         left = (triangle[size:, size : size + self._judged] ** 2).sum()
         volume = np.log(root.diagonal()).sum() + np.log(np.abs(triangle.diagonal()[:size])).sum()
-        return Fitted(float((count - size) / 2 * np.log(left + 1e-300) + volume), whitening, triangle[:size])
+        misfit, curvature = (count - size) / 2 * np.log(left + 1e-300) + volume, np.sqrt(left / max(count - size, 1))
+        return Fitted(float(misfit), float(curvature * roughness**2), whitening, triangle[:size])
 
     def model(self, fitted: Fitted, centre: Floats) -> Model:
         size, whitening = self._size, fitted.whitening
@@ -92,11 +95,13 @@ class Regression:
 
 def compressed(values: Floats, residuals: int) -> tuple[Floats, int]:
     """The first row, and the others less it. Many residuals are turned into few that have the same sums of squares."""
-    rows = values - values[0]
-    rows[0] = values[0]
-    if residuals <= len(rows):
-        return rows, residuals
-    blocks = [rows[:, first : min(first + 4096, residuals)].T for first in range(0, residuals, 4096)]
+
+    def changes(first: int, last: int | None) -> Floats:
+        return np.vstack([values[0, first:last], values[1:, first:last] - values[0, first:last]])
+
+    if residuals <= len(values):
+        return changes(0, None), residuals
+    blocks = (changes(first, min(first + BLOCK, residuals)).T for first in range(0, residuals, BLOCK))
     triangles: list[Any] = [np.linalg.qr(block, mode="r") for block in blocks]
-    triangle: Any = triangles[0] if len(blocks) == 1 else np.linalg.qr(np.vstack(triangles), mode="r")
-    return np.hstack([triangle.T, rows[:, residuals:]]), len(triangle)
+    triangle: Any = triangles[0] if len(triangles) == 1 else np.linalg.qr(np.vstack(triangles), mode="r")
+    return np.hstack([triangle.T, changes(residuals, None)]), len(triangle)

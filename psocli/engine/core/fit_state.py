@@ -20,7 +20,7 @@ class Descent:
     points: Floats  # positions; the first is the centre's
     values: Floats  # a row for each: the residuals, then `c` and `ceq`
     failed: Floats  # positions that gave no residuals
-    widths: Floats  # of the trust region along each continuous variable, for a radius of 1
+    widths: Floats  # of the trust region along each variable that it moves, for a radius of 1
     radius: float
     merits: Floats  # of the centre, after each of the last evaluations
     penalties: Floats  # the weight of each constraint's violation in the merit
@@ -33,6 +33,7 @@ class Descent:
     probes: int = 0  # points in a row that only served the model
     batches: int = 0
     converged: bool = False
+    relaxed: bool = False  # it also moves discrete variables
 
 
 @dataclass

@@ -10,7 +10,7 @@ from psocli.engine.constraints import boundary, projection
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.fit_state import Calibration, Descent
-from psocli.engine.core.state import Round, Schedule
+from psocli.engine.core.state import RANDOM, Noise, Round, Schedule
 from psocli.engine.portfolio.round import RoundStep
 
 REPLACED = ("surrogate_search", "local_search")  # stages that give way to a descent
@@ -18,8 +18,11 @@ BATCH = 1  # points at least; the model's own needs make a batch larger
 OPENING = 2000  # evaluations, and as many again for every ten variables, before a wide round has its turn
 SHARE = 0.5  # of the evaluations after that
 AGREEING = 3  # descents, after which a run without a budget goes on to a wide round
+RANDOM_STARTS, NEAR_STARTS = 4, 2  # points
+MAX_HOP = 0.25  # of the ranges
 NUDGE = 1e-4  # of the ranges
-NOISY_MISSES = 6
+NOISY_MISSES = 6  # steps in a row, after which a point is repeated
+RELAXED_MISSES = 4  # likewise, after which the discrete variables stay as they are
 
 
 def applies(step: RoundStep) -> bool:
@@ -40,24 +43,34 @@ def plan(schedule: Schedule, context: Context, base: int) -> Round | None:
 
 
 def restart(step: RoundStep) -> bool:
-    """A few new points, of which the best starts a descent."""
-    context, best = step.context, step.round.incumbent
-    positions = boundary.draw(context, STARTS)
-    if best and step.schedule.rounds % NEAR:
-        size = context.space.n_free
-        drawn = context.rng.random(positions.shape).argsort(axis=1) < max(1, round(REDRAWN * size))
-        positions = _within_promise(np.where(drawn, positions, best.position), context)
-    context.score(positions)
+    """A few new points, of which the best starts a descent.
+
+    In turn they are random, the incumbent with up to half of its variables drawn anew, and hops from the incumbent.
+    """
+    context, best, turn = step.context, step.round.incumbent, step.schedule.rounds % 3
+    space, rng = context.space, context.rng
+    positions = boundary.draw(context, NEAR_STARTS if turn else RANDOM_STARTS)
+    if best and turn == 1:
+        drawn = rng.random(positions.shape).argsort(axis=1) <= rng.integers(max(1, round(space.n_free / 2)))
+        positions = np.where(drawn, positions, best.position)
+    elif best and turn == 2:
+        aims = best.position + MAX_HOP * rng.random() * space.scale * rng.standard_normal(positions.shape)
+        positions = space.clip(2 * space.clip(aims) - aims)  # mirrored at the bounds
+    context.score(_within_promise(positions, context))
     if step.round.best and step.round.best.feasible:
         step.round.initial_best_f = step.round.best.f
     return True
 
 
-STARTS, NEAR, REDRAWN = 4, 2, 0.3
-
-
 def descend(step: RoundStep) -> bool:
     """One batch."""
+    ended = _descend(step)
+    # The step and its context refer to each other, so the garbage collector would hold many steps' residuals.
+    step.context = replace(step.context, end_generation=lambda phase: None)
+    return ended
+
+
+def _descend(step: RoundStep) -> bool:
     context, fit = step.context, step.schedule.fit or Calibration()
     step.enter(gauss_newton.PHASE)
     if (state := fit.descent or _begin(step)) is not None:
@@ -67,7 +80,14 @@ def descend(step: RoundStep) -> bool:
             scores = context.score(_within_promise(positions, context))
             state = gauss_newton.tell(state, scores, context.space, asked=positions)
         noisy = state.misses >= NOISY_MISSES and state.loss > 1e-6 * state.centre.f and step.finds_noise(state.centre)
-        if not (noisy or gauss_newton.should_stop(state, step.round.incumbent)):
+        if step.noisy:
+            known = step.schedule.noise or Noise(RANDOM)
+            step.schedule.noise = replace(known, estimates=state.centre.position[None], value=state.centre.f)
+        if state.relaxed and (state.misses >= RELAXED_MISSES or gauss_newton.should_stop(state, None)):
+            residuals = state.values[0, : state.values.shape[1] - len(state.penalties)]
+            state = gauss_newton.init(state.centre, residuals, context.space)
+        space = context.space if context.options.has_budget else None  # without one, rounds must go on until they agree
+        if not (noisy or gauss_newton.should_stop(state, step.round.incumbent, space)):
             step.schedule.fit = replace(fit, descent=state)
             return False
     step.schedule.fit = replace(fit, descent=None, descents=fit.descents + 1)
@@ -87,7 +107,10 @@ def _begin(step: RoundStep) -> Descent | None:
         nudges = NUDGE * space.scale * space.continuous * context.rng.standard_normal((2, space.n_free))
         scores = context.score(_within_promise(space.clip(start.position + nudges), context))
         start, residuals = scores.best(), (scores.residuals or {}).get(int(scores.ranks.argmin()))
-    return gauss_newton.init(start, residuals, space) if residuals is not None and ranking.valid(start.rank) else None
+    if residuals is None or not ranking.valid(start.rank):
+        return None
+    relaxed = space.continuous.sum() < (~space.categorical).sum() <= gauss_newton.MAX_VARIABLES
+    return gauss_newton.init(start, residuals, space, relaxed=bool(relaxed))
 
 
 def _needs_polish(state: Descent, step: RoundStep) -> bool:

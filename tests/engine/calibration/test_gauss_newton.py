@@ -94,6 +94,16 @@ def test_a_limit_on_an_output():
     assert values(result)[:2] == pytest.approx(reference(lambda t, a, k: decay(t, a, k, 3.5 - a), Y, [3, 1])[0], 1e-3)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stepped_variable_takes_part(seed):
+    result = fit(variables=BOX | {"a": {"min": 0, "max": 10, "step": 0.01}}, budget=100, options={"seed": seed})
+    assert result["x"]["a"] == pytest.approx(reference(decay, Y, [3, 1, 1])[0][0], abs=0.011)
+
+
+def test_under_noise_the_descent_gives_the_first_estimate():
+    assert fit(budget=150, options={"noisy": True})["fval"] == pytest.approx(fit()["fval"], rel=1e-3)
+
+
 def test_restarts_find_a_frequency():
     y = 2 * np.sin(4.1 * T + 0.5)
     box = {"a": {"min": 0, "max": 5}, "w": {"min": 0, "max": 12}, "p": {"min": -4, "max": 4}}
