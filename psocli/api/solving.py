@@ -68,12 +68,14 @@ def pso(
     ub: Any = None,
     nonlcon: Callable[..., Any] | str | None = None,
     options: Mapping[str, Any] | None = None,
-) -> tuple[Any, float | None, int, dict[str, Any]]:
+) -> tuple[Any, Any, int, dict[str, Any]]:
     """Minimizes `fitnessfcn`, and returns `x, fval, exitflag, output`.
 
     The constraints are `aineq @ x <= bineq`, `aeq @ x == beq`, `lb <= x <= ub`, and `c <= 0` and `ceq == 0`
     where `c, ceq = nonlcon(x)`. None or [] leaves one out. In the form `pso(problem)`, the one argument is a
     dict with the keys of a config file's `problem` section, and `options`.
+
+    With several objectives, `x` is the balanced point of `output["front"]`, and `fval` the list of its objectives.
 
     `options` is a dict of a config file's options, and of `out` (a run folder), `resume` and `force`.
     """

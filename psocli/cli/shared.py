@@ -54,6 +54,8 @@ def carry_out(
 ) -> None:
     if expect is not None and math.isnan(expect):
         raise ConfigError("--expect must be a number.")
+    if expect is not None and config.problem.several_objectives:
+        raise ConfigError("--expect does not apply to several objectives: a front has no one value. Leave it out.")
     streams.make_way_for_user_code()
     session = Session(config, for_display("final" if quiet else config.options.display), streams.guard)
     streams.offer_resume(lambda: f"pso resume {shell_word(session.path)}" if session.path else None)

@@ -6,13 +6,13 @@ import typer
 from psocli.cli import shared, streams
 from psocli.engine.core.space import Space
 from psocli.runner.loop import initial_state
-from psocli.runner.result import snapshot, to_json
+from psocli.runner.result import front_rows, snapshot, to_json
 from psocli.store import journal
 from psocli.store.folder import FAILURE, RunFolder, find
 from psocli.store.state import RunState
 from psocli.views.formatting import busy, counted, duration, figure, label, listing, printable
 from psocli.views.results.solution import Solution
-from psocli.views.results.summary import output_lines
+from psocli.views.results.summary import front_lines, output_lines
 
 EXAMPLE = "pso status runs/beam --json"
 SWARM = ("positions", "velocities", "personal_bests")
@@ -45,6 +45,8 @@ def status(
     if (workers := state.workers) and workers.count > 1:
         working = min(workers.busy, workers.count) if condition == "running" else 0
         document["workers"] = {"count": workers.count, "busy": working, "busy_share": workers.share}
+    if config.problem.several_objectives:
+        document["front"] = front_rows(config.problem, state.counts.front)
     streams.emit(to_json(document) if as_json else printable("\n".join(_lines(folder, solution, document))) + "\n")
 
 
@@ -59,7 +61,8 @@ def _lines(folder: RunFolder, solution: Solution, document: dict[str, Any]) -> l
         lines.append(f"Workers: {words}")
     if best := state.counts.best:
         flag = "" if best.feasible else f" (infeasible: violation {figure(best.violation)})"
-        lines += [f"Best value: {figure(document['fval'], 12)}{flag}", _point(document["x"])]
+        heading = f"Best value: {figure(document['fval'], 12)}{flag}"
+        lines += [*(front_lines(solution) or [heading]), _point(document["x"])]
         for title, section in (("Outputs:", output_lines(solution)), ("Limits:", solution.limit_lines())):
             lines += [title, *(f"  {line}" for line in section)] if section else []
     lines += [f"Warning: {warning}" for warning in solution.warnings]

@@ -6,7 +6,7 @@ from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point
 from psocli.engine.core.state import MethodState, SearchState, Swarm
-from psocli.engine.portfolio import restarts
+from psocli.engine.portfolio import front_search, restarts
 from psocli.engine.swarm import tabu
 from psocli.engine.swarm.update import initialize, move
 
@@ -16,7 +16,7 @@ def step(search: SearchState, context: Context) -> SearchState:
     if search.swarm is not None and is_unscored(search):
         return SearchState(_rescored(search.swarm, context))
     if options.algorithm in ("auto", "swarm"):
-        return restarts.step(search, context)
+        return (front_search if context.space.several_objectives else restarts).step(search, context)
     if search.swarm is None:
         swarm = initialize(context, options.population_size or 1, first=True)
         return SearchState(swarm, stop_message=tabu.refusal(swarm, context) if options.algorithm == "tabu" else None)

@@ -8,6 +8,7 @@ import numpy as np
 from psocli.arrays import Floats, Indices, Mask
 from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import rank
+from psocli.objective.goal import Goal
 from psocli.objective.values import NONE, Pair, Values
 
 MERGED_NUMBERS = 50_000
@@ -38,10 +39,11 @@ class Block(NamedTuple):
             c=self.values.c[:, i : c - self.limits[0]], ceq=self.values.ceq[:, e : ceq - self.limits[1]]
         )
 
-    def scores(self, sign: float, tolerance: float) -> Scores:
+    def scores(self, goal: Goal, tolerance: float) -> Scores:
         """With `x` in the place of the positions."""
-        f = self.f if sign > 0 else -self.f
-        return Scores(self.x, f, self.values.c, self.values.ceq, self.violations, rank(f, self.violations, tolerance))
+        f, values = self.f if goal.sign > 0 else -self.f, self.values
+        ranks = rank(f, self.violations, tolerance)
+        return Scores(self.x, f, values.c, values.ceq, self.violations, ranks, goal.vectors(values))
 
     def where(self, mask: Mask) -> "Block":
         if mask.all():

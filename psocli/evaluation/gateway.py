@@ -16,11 +16,13 @@ from psocli.errors import UserCodeError
 from psocli.evaluation.batch import Batch, Rows, own_constraints
 from psocli.evaluation.blocks import BARE, Block
 from psocli.evaluation.dispatch import Dispatcher
+from psocli.evaluation.front_keeper import FrontKeeper
 from psocli.evaluation.records import Counts, Details, Evaluations
 from psocli.evaluation.reused import Reused
 from psocli.evaluation.scoring import Request, Scorer, overlaid, scattered
 from psocli.evaluation.tally import Tally
 from psocli.evaluation.working_set import WorkingSet
+from psocli.objective.goal import Goal
 from psocli.objective.jobs import Task
 from psocli.objective.values import Outputs
 
@@ -52,14 +54,15 @@ class Gateway:
         self.arrived: Callable[[], Block | None] | None = None  # `under_way`, in an asynchronous run
         self.tolerates_bare = False  # a bare number in place of named outputs fails its point, and not the run
         self.noisy = False
-        self.tally = Tally(counts, problem.sign)
+        self.goal = goal = Goal(problem)
+        self.tally = Tally(counts, problem.sign, FrontKeeper(space, goal, options.tol_con) if goal.several else None)
         self.warn, self.take_mean = self.tally.warn, self.tally.take_mean
-        self.reused = Reused(space, problem.sign, options.tol_con)
+        self.reused = Reused(space, goal, options.tol_con)
         self._overdue, self._listeners, self._options = overdue, listeners, options
-        self._stores_all = options.save_evaluations or space.discrete
-        self._working = WorkingSet(space, problem.sign, options.tol_con, wanted=options.algorithm == "auto")
         self._step, self._serial, self._settled = -1, 1, 0
         self._outputs: dict[int, Outputs] = {}  # of the last batch
+        self._stores_all = options.save_evaluations or space.discrete or goal.several
+        self._working = WorkingSet(space, goal, options.tol_con, wanted=options.algorithm == "auto")
         self._shapes = self.tally.known_shapes(self._step)
         self._noted = dict(self._shapes)
         self._scorer = Scorer(space, problem, options.tol_con, self._shapes)
@@ -77,8 +80,8 @@ class Gateway:
         if constraints := own_constraints(self._shapes):
             self.reused.require(constraints)
         self.reused.inform(self.archive)
-        self.tally.offer(self.reused.best())
-        self._working.restore(own)
+        self.tally.offer_reused(self.reused)
+        self._working.restore(self.tally.fronts.noting(own) if self.tally.fronts else own)
 
     def begin(self, step: int, funccount: int) -> None:
         """`funccount` is as the step found it, which in a replay is less than what has been counted."""
@@ -139,7 +142,7 @@ class Gateway:
         if void:
             raise RanksVoid
         scores = overlaid(scores, *known) if known else scores
-        if batch.shape and batch.shape.residuals:
+        if batch.shape and batch.shape.residuals and not self.goal.several:
             self._pass_residuals(request, batch, scores)
         self._note_first(scores, inside)
         if not batch.complete:
@@ -302,7 +305,10 @@ class Gateway:
         if lacking or any(first <= counts.best_id <= last for first, last in counts.bare):
             counts.best, counts.best_id = None, 0
         counts.start = counts.typical_c = None
-        self.tally.offer(self.reused.best())
+        if self.tally.fronts:  # all its points came before the first that had the constraints
+            counts.front, counts.best, counts.best_id = None, None, 0
+            self.tally.fronts.forget()
+        self.tally.offer_reused(self.reused)
         self._working.release(inf)
         self._working.rebuild(self.reused, counts.bare)
         return True
@@ -317,26 +323,28 @@ class Gateway:
                 counts.start = scores.point(row)
 
     def _count_in(self, request: Request, batch: Batch, f: Floats, fresh: Indices, scores: Scores) -> None:
-        counts, former_best, working = self.counts, self.counts.best_id, self._working
+        counts, working = self.counts, self._working
+        former = counts.kept_ids() if self._folders else None
         self.tally.count(batch, f, fresh)
         if len(scores.ranks) and self.tally.beats_best(scores.ranks.item(row := int(scores.ranks.argmin()))):
             own = int(scattered(np.arange(len(f)), request.rows, len(scores.ranks), -1)[row])
             counts.best, counts.best_id = scores.point(row), int(batch.ids[own]) if own >= 0 else 0
             _, c_names, ceq_names = self._scorer.columns(request, batch)
             named = own in batch.outputs or c_names or ceq_names
-            counts.details = Details(batch.outputs.get(own, {}), [*c_names], [*ceq_names]) if named else None
+            counts.details = Details(self._scorer.outputs(batch, own), [*c_names], [*ceq_names]) if named else None
         if working.waiting and len(f):
             working.release(batch.ids[batch.answered].max(initial=0))
         if len(fresh):
-            if not working.archive.full or (self.store and self._stores_all):
+            if not working.archive.full or (self.store and self._stores_all) or self.goal.several:
                 working.add(block := self._scorer.block(request, batch, fresh, f, scores))
                 if self.store:
                     self.store(block)
+                self.tally.extend_front(block)
             for listener in self._listeners:
                 listener(Evaluations(batch, fresh, f, scores.violations[request.rows]))
-        if self._folders and not self._folders.keep:
+        if former and self._folders and not self._folders.keep:
             succeeded = {int(batch.ids[row]) for row in fresh.tolist() if row not in batch.errors}
-            self._folders.remove((succeeded | {former_best}) - {counts.best_id, 0})
+            self._folders.remove((succeeded | former) - counts.kept_ids() - {0})
 
 
 def _up_to_first_gap(batch: Batch, fresh: Indices) -> Indices:

@@ -8,6 +8,7 @@ import numpy as np
 
 from psocli.arrays import Floats, Indices, Mask
 from psocli.engine.core.fit_state import Residuals
+from psocli.engine.core.front import Front
 from psocli.engine.core.points import Point
 from psocli.engine.core.proposals import Proposals
 from psocli.engine.core.space import Space
@@ -59,10 +60,15 @@ class Counts:
     first_values: Floats | None = None
     first_x: Floats | None = None
     residuals: Residuals | None = None  # None unless they are fitted
+    front: Front | None = None  # with several objectives, once a point is feasible; `best` is then its balanced point
 
     @property
     def outputs(self) -> dict[str, Any]:
         return self.details.outputs if self.best and self.details else {}
+
+    def kept_ids(self) -> set[int]:
+        """The evaluations that make up the answer."""
+        return {self.best_id, *(self.front.ids.tolist() if self.front else ())}
 
     def best_x(self, space: Space) -> Floats | None:
         """The best point in the user's values."""

@@ -7,13 +7,14 @@ import numpy as np
 from xxhash import xxh3_64_intdigest
 
 from psocli.arrays import Floats, Indices, Mask
-from psocli.engine.core import ranking
+from psocli.engine.core import dominance, ranking
 from psocli.engine.core.archive import Archive
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Shape
 from psocli.evaluation.blocks import Block
 from psocli.evaluation.records import Details
+from psocli.objective.goal import Goal
 
 ROUNDING = 1e-12  # a log variable comes back from its coordinate within this share
 
@@ -25,6 +26,7 @@ class _Part(NamedTuple):
     inside: Mask  # it is a point of today's space
     own: Shape | None  # the fitness's constraints; None if they are known by their largest violation
     best: tuple[Point, Details] | None
+    candidates: Block | None  # for a front: the rows that are inside
 
 
 def _keys(x: Floats) -> np.ndarray:
@@ -32,8 +34,8 @@ def _keys(x: Floats) -> np.ndarray:
 
 
 class Reused:
-    def __init__(self, space: Space, sign: float, tolerance: float) -> None:
-        self._space, self._sign, self._tolerance = space, sign, tolerance
+    def __init__(self, space: Space, goal: Goal, tolerance: float) -> None:
+        self._space, self._goal, self._tolerance = space, goal, tolerance
         self._parts: list[_Part] = []
         self.points = 0  # different ones, of today's space
 
@@ -45,7 +47,7 @@ class Reused:
         self._index()
 
     def _part(self, block: Block) -> _Part:
-        space, scores, values = self._space, block.scores(self._sign, self._tolerance), block.returned()
+        space, scores, values = self._space, block.scores(self._goal, self._tolerance), block.returned()
         scores.positions = space.encode(block.x)
         again: Any = np.isclose(space.decode(scores.positions), block.x, rtol=ROUNDING, atol=0)
         inside = again.all(axis=1) & space.within(scores.positions).all(axis=1)
@@ -56,7 +58,9 @@ class Reused:
             outputs = values.outputs[row] if values.outputs else {}
             best = scores.point(row), Details(outputs, [*values.columns.c], [*values.columns.ceq], block.x[row].copy())
         own = Shape(*values.widths, values.columns).own if block.whole else None
-        return _Part(block.x, scores, again.all(axis=1), inside, own, best)
+        return _Part(
+            block.x, scores, again.all(axis=1), inside, own, best, block.where(inside) if self._goal.several else None
+        )
 
     def _index(self) -> None:
         """Sorted hashes, and the part and the row of each. A point is found as it was, and as the search gives it."""
@@ -82,6 +86,10 @@ class Reused:
         found = [part.best for part in self._parts if part.best]
         return found[int(np.argmin([point.rank for point, _ in found]))] if found else None
 
+    def candidates(self) -> list[Block]:
+        """The rows that may be part of a front."""
+        return [part.candidates for part in self._parts if part.candidates]
+
     def find(self, x: Floats) -> tuple[Indices, Scores] | None:
         """The rows of `x` that are known, and their scores."""
         if not len(self._keys) or not len(x):
@@ -100,5 +108,8 @@ class Reused:
         scores = Scores.joined([part.scores for part in self._parts], self._space.n_free)
         x, faithful, inside = (np.concatenate([part[field] for part in self._parts]) for field in (0, 2, 3))
         order = ranking.order(scores.ranks)
+        if self._goal.several:
+            sound = ranking.feasible(scores.ranks[order]) & ranking.valid(scores.ranks[order])
+            order = np.concatenate([order[sound][dominance.order(scores.vectors[order[sound]])], order[~sound]])
         rows = np.concatenate([order[inside[order]], order[(faithful & ~inside)[order]]])[: archive.capacity]
         archive.add(x[rows], scores.take(rows), reused=True)

@@ -13,7 +13,7 @@ from psocli.evaluation.batch import EMPTY, Batch, Rows, Shape
 from psocli.evaluation.blocks import BARE, Block
 from psocli.objective.goal import Goal
 from psocli.objective.jobs import Task
-from psocli.objective.values import Columns, Values, joined_columns
+from psocli.objective.values import Columns, Outputs, Values, joined_columns
 
 
 class Request(NamedTuple):
@@ -55,7 +55,10 @@ class Scorer:
         if screened:
             c, ceq = np.concatenate([screened[0], c], axis=1), np.concatenate([screened[1], ceq], axis=1)
         violations = violation(c, ceq)
-        return objective, Scores(positions, f, c, ceq, violations, rank(f, violations, self._tolerance, skipped))
+        scores = Scores(positions, f, c, ceq, violations, rank(f, violations, self._tolerance, skipped))
+        if self._named and (vectors := self._goal.vectors(batch.values)) is not None:
+            scores.objectives = scattered(vectors, rows, count, np.nan)
+        return objective, scores
 
     def columns(self, request: Request, batch: Batch) -> Columns:
         """Of the constraints that nonlcon and the fitness returned."""
@@ -65,6 +68,11 @@ class Scorer:
         c, ceq = (values.shape[1] - linear for values, linear in zip(request.screened, self._linear, strict=True))
         return joined_columns(self._shapes.get("constraints", EMPTY).columns, (c, ceq), own.columns, own[:2])
 
+    def outputs(self, batch: Batch, row: int) -> Outputs:
+        """With `f`, if that is one of the further objectives: the tables' own `f` is the first."""
+        outputs = batch.outputs.get(row, {})
+        return outputs | {"f": float(batch.f[row])} if outputs and "f" in self._goal.objectives[1:] else outputs
+
     def block(self, request: Request, batch: Batch, rows: Indices, f: Floats, scores: Scores) -> Block:
         """Of `rows` of the batch."""
         errors, outputs = {}, None
@@ -73,7 +81,7 @@ class Scorer:
             errors = {
                 new: batch.errors[old].partition("\n")[0] for new, old in enumerate(listed) if old in batch.errors
             }
-            outputs = [batch.outputs.get(row, {}) for row in listed] if batch.outputs else None
+            outputs = [self.outputs(batch, row) for row in listed] if batch.outputs else None
         ids, x, seconds, raw = batch.ids, batch.x, batch.seconds, batch.f
         c, ceq, violations = scores.c, scores.ceq, scores.violations
         if len(rows) < len(violations):

@@ -16,7 +16,10 @@ from psocli.engine.core.ranking import WORST, better
 from psocli.engine.core.space import Space
 from psocli.errors import UserCodeError
 from psocli.evaluation.batch import Batch, Shape
+from psocli.evaluation.blocks import Block
+from psocli.evaluation.front_keeper import FrontKeeper
 from psocli.evaluation.records import Counts, Details, StoredShape
+from psocli.evaluation.reused import Reused
 from psocli.objective.jobs import Task
 from psocli.objective.values import Columns, Outputs
 
@@ -34,8 +37,8 @@ def add_warning(counts: Counts, text: str) -> bool:
 class Tally:
     displace = False  # the next batch gives the best point, even if it is worse
 
-    def __init__(self, counts: Counts, sign: float) -> None:
-        self.counts, self._sign = counts, sign
+    def __init__(self, counts: Counts, sign: float, fronts: FrontKeeper | None = None) -> None:
+        self.counts, self._sign, self.fronts = counts, sign, fronts
         self.show: Callable[[str], None] = lambda text: None
         self._sum, self._count = 0.0, 0
         self.uncounted = np.empty(0, np.int64)  # in an asynchronous run, the ids that have been given and not counted
@@ -92,7 +95,9 @@ class Tally:
                 return
 
     def beats_best(self, rank: complex) -> bool:
-        return better(rank, self.counts.best.rank if self.counts.best and not self.displace else WORST)
+        """No single point beats a front: see `extend_front`."""
+        counts = self.counts
+        return counts.front is None and better(rank, counts.best.rank if counts.best and not self.displace else WORST)
 
     def average(self, scores: Scores, outputs: dict[int, Outputs], tolerance: float) -> None:
         """Puts the means of evaluations of the best point in the place of its values."""
@@ -132,6 +137,21 @@ class Tally:
         if rows and (self.displace or counts.residuals.at(best) is None):
             values = _mean(np.array([known[row] for row in rows]))
             counts.residuals = replace(counts.residuals, position=best.position, values=values)
+
+    def extend_front(self, block: Block) -> None:
+        counts = self.counts
+        if self.fronts and (front := self.fronts.add(counts.front, block, self.warn)) is not counts.front and front:
+            counts.front = front
+            counts.best, counts.details, counts.best_id = self.fronts.answer(front, block)
+
+    def offer_reused(self, reused: Reused) -> None:
+        """A front that is on record has met them already."""
+        if self.fronts and self.counts.front:
+            self.fronts.remember(reused.candidates())
+        else:
+            self.offer(reused.best())
+            for block in reused.candidates():
+                self.extend_front(block)
 
     def offer(self, found: tuple[Point, Details] | None) -> None:
         """A point that this run has not evaluated."""

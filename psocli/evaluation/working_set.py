@@ -7,11 +7,12 @@ from psocli.engine.core.archive import Archive
 from psocli.engine.core.space import Space
 from psocli.evaluation.blocks import Block
 from psocli.evaluation.reused import Reused
+from psocli.objective.goal import Goal
 
 
 class WorkingSet:
-    def __init__(self, space: Space, sign: float, tolerance: float, *, wanted: bool) -> None:
-        self._space, self._sign, self._tolerance, self._wanted = space, sign, tolerance, wanted
+    def __init__(self, space: Space, goal: Goal, tolerance: float, *, wanted: bool) -> None:
+        self._space, self._goal, self._tolerance, self._wanted = space, goal, tolerance, wanted
         self.archive = Archive(space, wanted=wanted)
         self._added: list[Block] = []
         self.waiting: deque[Block] = deque()  # counted by an earlier process, and not yet reached by the replay
@@ -33,8 +34,9 @@ class WorkingSet:
 
     def add(self, block: Block) -> None:
         if not self.archive.full:
-            self._added.append(block._replace(values=block.values._replace(outputs=None)))
-            self.archive.add(block.x, block.scores(self._sign, self._tolerance))
+            outputs = block.values.outputs if self._goal.several else None
+            self._added.append(block._replace(values=block.values._replace(outputs=outputs)))
+            self.archive.add(block.x, block.scores(self._goal, self._tolerance))
 
     def rebuild(self, reused: Reused, bare: list[list[int]]) -> None:
         """`bare` are ranges of ids that have turned out to be failures."""

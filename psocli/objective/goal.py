@@ -25,7 +25,8 @@ class Limit(NamedTuple):
 
 class Goal:
     def __init__(self, problem: Problem) -> None:
-        self.objectives = problem.objectives
+        self.objectives, self.sign, self.several = problem.objectives, problem.sign, problem.several_objectives
+        self._signs = np.array(problem.signs)
         limits = [
             Limit(name, kind, value)
             for name, limits in problem.constraints.items()
@@ -38,9 +39,20 @@ class Goal:
         self.needed = tuple(dict.fromkeys([*self.objectives, *problem.constraints]))  # the names a result must have
 
     def derive(self, values: Values) -> tuple[Floats, Floats, Floats]:
-        """The objective in the user's sign, and `c` and `ceq` with a last column for each limit."""
+        """The objective in the user's sign, and `c` and `ceq` with a last column for each limit.
+
+        Of several objectives it is the first, but NaN where another gave no finite number.
+        """
         f = column(values, self.objectives[0])
+        for name in self.objectives[1:]:
+            f = np.where(np.isfinite(column(values, name)) | ~np.isfinite(f), f, np.nan)
         return f, _extended(values.c, self.inequalities, values), _extended(values.ceq, self.equalities, values)
+
+    def vectors(self, values: Values) -> Floats | None:
+        """A column for each of several objectives, to be minimized; None if there is only one."""
+        if not self.several:
+            return None
+        return np.column_stack([column(values, name) for name in self.objectives]) * self._signs
 
 
 def column(values: Values, name: str) -> Floats:

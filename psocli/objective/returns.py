@@ -151,8 +151,8 @@ class Reader:
         if f.size != 1:
             raise BadReturn(
                 f"The fitness returned shape {f.shape} for one point, and must return one number, shape (). "
-                'Return constraints as {"f": ..., "c": [...], "ceq": [...]}, and what is to be fitted as '
-                '{"residuals": [...]}.',
+                'Return constraints as {"f": ..., "c": [...], "ceq": [...]}, several objectives by name, and what '
+                'is to be fitted as {"residuals": [...]}.',
                 fatal=True,
             )
         outputs = self._outputs({name: mapping[name] for name in self._output_names(mapping, 0)})

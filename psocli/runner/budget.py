@@ -33,4 +33,4 @@ def snapshot(state: RunState, options: Options, limit: float, size: int) -> Budg
     else:
         fraction = state.seconds / options.time_limit
         left = funccount * (1 / fraction - 1) if fraction else inf
-    return BudgetSnapshot(generation, funccount, min(fraction, 1.0), left, state.counts.best)
+    return BudgetSnapshot(generation, funccount, min(fraction, 1.0), left, state.counts.best, state.counts.front)

@@ -23,7 +23,7 @@ from psocli.runner.result import snapshot
 from psocli.store import files
 from psocli.store.state import RunState
 
-BUILT_IN_PLOTS = ("bestf", "swarm")
+BUILT_IN_PLOTS = ("bestf", "swarm", "front")
 REDRAW_SECONDS = 10.0
 
 
@@ -35,7 +35,7 @@ class State:
     phase: str
     funccount: int
     x: Any
-    fval: float | None
+    fval: Any  # a number or None; with several objectives, a list
     positions: Floats
     velocities: Floats
     personal_bests: Floats

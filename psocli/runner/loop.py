@@ -18,6 +18,7 @@ from psocli.engine.core.context import BudgetSnapshot, Context
 from psocli.engine.core.space import Space
 from psocli.engine.core.state import Closing, SearchState, Swarm, is_noisy
 from psocli.engine.local import hybrid
+from psocli.engine.pareto import noise as pareto_noise
 from psocli.errors import UserCodeError
 from psocli.evaluation.blocks import Block
 from psocli.evaluation.cache import PointCache
@@ -94,6 +95,8 @@ class Runner:
         self.callbacks, self.watcher, self.clock = callbacks, watcher, clock
         self.recorder, self.folder = recorder, folder
         self.space = Space(config.problem, config.options)
+        if self.space.several_objectives and self.options.noisy == "true":  # a front has no one point to confirm
+            self.options = self.options.model_copy(update={"noisy": "false"})
         self.rng = np.random.Generator(np.random.PCG64(0))
         kind = PointCache if self.space.discrete else StepReplay
         threaded = self.options.asynchronous or state.pending is not None
@@ -113,6 +116,8 @@ class Runner:
                 meter.ended = recorder.ended
         elif state.workers:
             state.workers.count, state.workers.busy = 1, 0
+        if self.options is not config.options:
+            self.gateway.warn(pareto_noise.WARNING)
         self._preview = None
         if recorder:
             self.gateway.store = recorder.evaluated
@@ -332,6 +337,9 @@ class Runner:
         row = HistoryRow(
             state.generation, phase, counts.funccount, sign * best, sign * state.mean, violation, state.seconds
         )
+        if self.space.several_objectives:
+            size, volume = (len(counts.front), counts.front.hypervolume) if counts.front else (0, 0.0)
+            row = row._replace(best=math.nan, mean=math.nan, front=size, hypervolume=volume)
         if self._preview:
             self._preview.recorded()
         self._save(row)

@@ -68,15 +68,22 @@ class Preview:
                 latest = Latest(
                     self._state.generation, total, self._clock(), counts.best, counts.details, [*counts.warnings], busy
                 )
+                latest.front = counts.front
                 if block:
                     self._improve(latest, block)
                 self._recorder.preview(block, latest)
                 self._shown, self._busy = total, busy
                 self._show(latest)
+            if self._recorder.front_table:
+                self._recorder.front_table.flush()
 
     def _improve(self, latest: Latest, block: Block) -> None:
-        dispatcher = self._gateway.dispatcher
-        scores = block.scores(dispatcher.problem.sign, dispatcher.options.tol_con)
+        dispatcher, fronts = self._gateway.dispatcher, self._gateway.tally.fronts
+        if fronts and (front := fronts.preview(latest.front, block)):
+            if front is not latest.front:
+                latest.front, (latest.best, latest.details, _) = front, fronts.answer(front, block)
+            return
+        scores = block.scores(self._gateway.goal, dispatcher.options.tol_con)
         scores.positions = self._gateway.space.encode(block.x)
         row, values = int(scores.ranks.argmin()), block.values
         if better(scores.ranks.item(row), latest.best.rank if latest.best else WORST):

@@ -10,10 +10,13 @@ import numpy as np
 
 from psocli.config.load import Config
 from psocli.config.settings.problem import Problem
-from psocli.engine.core import ranking
+from psocli.engine.core import dominance, ranking
+from psocli.engine.core.front import Front
 from psocli.engine.core.space import Space
+from psocli.evaluation.records import Counts
 from psocli.runner.fit import Fit
 from psocli.runner.stopping import Stop
+from psocli.store import front_table
 from psocli.store.state import RunState
 
 NO_FEASIBLE_POINT = -2
@@ -34,15 +37,31 @@ def to_json(value: Any) -> str:
     return json.dumps(strict(value), indent=2, allow_nan=False) + "\n"
 
 
+def objective_values(problem: Problem, counts: Counts) -> list[float | None] | None:
+    """Of the balanced point; without a front, of the least violating one."""
+    if front := counts.front:
+        return [*front_table.objectives(front, problem)[dominance.balanced(front.objectives)].values()]
+    if counts.best is None or not math.isfinite(counts.best.f):
+        return None
+    return [problem.sign * counts.best.f, *map(counts.outputs.get, problem.objectives[1:])]
+
+
+def front_rows(problem: Problem, front: Front | None) -> list[dict[str, Any]]:
+    """A reused point has no id."""
+    rows = zip(front.ids.tolist(), front.x, front_table.objectives(front, problem), strict=True) if front else ()
+    return [{"id": id or None, "x": problem.present(x), "objectives": objectives} for id, x, objectives in rows]
+
+
 def snapshot(problem: Problem, space: Space, state: RunState) -> dict[str, Any]:
     """The best point so far, and the swarm."""
     best, swarm = state.counts.best, state.search.swarm
+    fval = problem.sign * best.f if best and math.isfinite(best.f) else None
     x, nobody = state.counts.best_x(space), np.empty((0, space.nvars))
     return {
         "generation": max(state.generation, 0),
         "funccount": state.counts.funccount,
         "x": None if x is None else problem.present(x),
-        "fval": problem.sign * best.f if best and math.isfinite(best.f) else None,
+        "fval": objective_values(problem, state.counts) if problem.several_objectives else fval,
         "positions": space.decode(swarm.positions) if swarm else nobody,
         "velocities": space.pad_fixed(swarm.velocities) if swarm else nobody,
         "personal_bests": space.decode(swarm.personal_bests) if swarm else nobody,
@@ -93,6 +112,9 @@ class Result:
             output["noise"] = {"stdev": stdev, "stderr": stderr, "repeats": confirmed.repeats}
         if fit := Fit.of(state, space):
             output["fit"] = fit.document(problem, seen["x"])
+        if problem.several_objectives:
+            output["message"] = message.replace("The best value", "The hypervolume")
+            output["front"] = front_rows(problem, state.counts.front)
         exitflag = self.stop.exitflag if self.feasible else NO_FEASIBLE_POINT
         return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}
 

@@ -82,6 +82,10 @@ def search_stop(state: RunState, config: Config, budget: float, points: float, r
 def mark(state: RunState, options: Options) -> None:
     """Keeps `state.improvements` such that the first is the earliest moment whose best is within tol_fun of today's."""
     rank, improvements = state.counts.best.rank if state.counts.best else WORST, state.improvements
+    if front := state.counts.front:  # thinning may lower the hypervolume a little, which is no change for the better
+        rank = ranking.pack(0, -front.hypervolume)
+        if len(improvements) and not ranking.better(rank, _rank(improvements, -1)):
+            return
     if not len(improvements) or _rank(improvements, -1) != rank:
         state.improvements = np.array(
             [[state.generation, state.seconds, ranking.infeasibility(rank), ranking.objective(rank)]]

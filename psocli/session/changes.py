@@ -8,6 +8,8 @@ from pathlib import Path
 
 from psocli.config.load import Config
 from psocli.config.settings.problem import Problem
+from psocli.engine.core import dominance
+from psocli.engine.core.space import Space
 from psocli.engine.core.state import SearchState
 from psocli.engine.step import unscored
 from psocli.errors import ConfigError
@@ -133,7 +135,11 @@ class Changes:
             state.counts.residuals = None
         if self.void_values:
             state.counts.details, state.counts.start, state.counts.reused = None, None, 0
+            front, state.counts.front = state.counts.front, None
             state.search = unscored(state.search.swarm, state.counts.best) if state.search.swarm else SearchState()
+            if front and (swarm := state.search.swarm):  # some of its points are worth more than the personal bests
+                rows = dominance.spread(front.objectives, len(swarm.positions), [*dominance.ends(front.objectives)])
+                swarm.personal_bests[: len(rows)] = Space(config.problem, config.options).encode(front.x[rows])
             state.counts.best, state.counts.typical_c, state.budget = None, None, None
             state.evaluations_before_change, state.improvements = state.counts.funccount, state.improvements[:0]
         if self.reopen or self.reopen_search(state):

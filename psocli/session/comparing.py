@@ -15,6 +15,7 @@ from psocli.runner import signals
 from psocli.runner.callbacks import BUILT_IN_PLOTS
 from psocli.session import directory
 from psocli.session.changes import Changes
+from psocli.session.comparing_fronts import refuse_other_objectives, value_fronts
 from psocli.session.reusing import gather
 from psocli.session.running import Session
 from psocli.session.user_code import UserCode
@@ -46,6 +47,7 @@ class Comparison:
         on_folder: Callable[[], None] = lambda: None,
     ) -> None:
         """`on_folder` is called once `path` is known, before the first evaluation."""
+        refuse_other_objectives(settings)
         self.settings, self.runs, self.board, self._on_folder = settings, runs, board, on_folder
         self.path: Path | None = None  # the folder as it is best typed, as soon as there is something to resume
         self._first_seed = settings[0].config.options.seed or 0
@@ -137,6 +139,7 @@ class Comparison:
                     hopeless += -math.inf if trial.status != "failed" else not retried
                     if hopeless >= MAX_INITIAL_FAILED_RUNS:
                         raise UserCodeError(f"{MAX_INITIAL_FAILED_RUNS} runs have failed, and none has finished.")
+        value_fronts(results)
         self._conclude(folder, plan, results)
         return results
 

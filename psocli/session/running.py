@@ -24,6 +24,7 @@ from psocli.session.user_code import UserCode
 from psocli.store import abandoned, checkpoint, files, lock, recovery
 from psocli.store.checkpoint import Loaded
 from psocli.store.folder import CONFIG, FAILURE, RUNS, Manifest, RunFolder, create_numbered
+from psocli.store.logs import FRONT
 from psocli.store.recorder import Recorder
 from psocli.store.state import RunState
 from psocli.version import __version__
@@ -65,7 +66,7 @@ class Session:
         with files.explaining(out or RUNS):
             place, origin = (out or RUNS).absolute(), changes.origin(source)
             if out:
-                RunFolder(out).refuse_taken()
+                RunFolder(out).refuse_taken(fronts=self.config.problem.several_objectives)
         with directory.working_in(self._home):
             text, data, code = self.config.to_yaml(), data_fingerprint(self.config.problem), UserCode(self.config)
             reused = self._reused(code, state, force=force)
@@ -235,6 +236,8 @@ class Session:
         if changed.void_values:
             recorder.journal.clear(state.counts.funccount)
             recorder.note_schema()
+            if folder.config().problem.several_objectives and not self.config.problem.several_objectives:
+                (folder.path / FRONT).unlink(missing_ok=True)
         elif Space(self.config.problem, self.config.options).discrete:
             recovery.refill(recorder, state, self.config)
         recorder.rebase(state)

@@ -3,6 +3,7 @@
 import json
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -68,9 +69,10 @@ def block_record(block: Block) -> bytes:
 
 def generation_record(row: HistoryRow) -> bytes:
     """JSON may follow the phase, for further columns."""
-    generation, phase, funccount, best, mean, violation, seconds = row
+    generation, phase, funccount, best, mean, violation, seconds = row[:7]
     name = phase.encode()
-    return _ROW.pack(GENERATION, generation, funccount, best, mean, violation, seconds, len(name)) + name
+    tail = b"" if row.front is None else json.dumps({"front": row.front, "hypervolume": row.hypervolume}).encode()
+    return _ROW.pack(GENERATION, generation, funccount, best, mean, violation, seconds, len(name)) + name + tail
 
 
 def ends_record(ends: list[tuple[int, float]]) -> bytes:
@@ -122,7 +124,12 @@ def read_generations(folder: Path, length: float) -> Iterator[HistoryRow]:
         if body[0] == GENERATION and len(body) >= _ROW.size:
             _, generation, funccount, best, mean, violation, seconds, size = _ROW.unpack_from(body)
             phase = body[_ROW.size :][:size].decode(errors="replace")
-            yield HistoryRow(generation, phase, funccount, best, mean, violation, seconds)
+            row = HistoryRow(generation, phase, funccount, best, mean, violation, seconds)
+            if tail := body[_ROW.size + size :]:
+                with suppress(*MALFORMED):
+                    further = json.loads(tail)
+                    row = row._replace(front=int(further["front"]), hypervolume=float(further["hypervolume"]))
+            yield row
 
 
 def read_ends(folder: Path, length: float) -> dict[int, float]:

@@ -64,6 +64,7 @@ class Trial:
     seconds: float = math.nan
     exitflag: int | None = None
     improvements: Floats | None = None  # rows of the evaluations spent, and the best feasible value by then
+    front: Floats | None = None  # its objectives, to be minimized; `fval` is then its hypervolume
 
 
 class ComparisonFolder:
@@ -126,11 +127,14 @@ def read_trial(run: RunFolder, config: Config) -> Trial | None:
             output["seed"],
             run.path,
             "feasible" if output["feasible"] else "infeasible",
-            fval=_number(result["fval"]),
+            fval=math.nan if "front" in output else _number(result["fval"]),
             maxconstraint=_number(output["maxconstraint"]),
             evaluations=int(output["funccount"]),
             exitflag=result["exitflag"],
         )
+        if output.get("front"):
+            rows = [[point["objectives"][name] for name in config.problem.objectives] for point in output["front"]]
+            trial.front = np.array(rows, float) * config.problem.signs
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
     steps: list[tuple[float, float]] = []

@@ -97,8 +97,8 @@ class RunFolder:
             return "failed"
         return "finished" if state and state.finished else "interrupted"
 
-    def refuse_taken(self, *, locked: bool = False) -> None:
-        """Raises unless a new run may begin here. `locked` says that the lock is ours."""
+    def refuse_taken(self, *, locked: bool = False, fronts: bool = False) -> None:
+        """Raises unless a new run may begin here. `locked` says that the lock is ours, `fronts` that it writes one."""
         path = self.path
         if path.exists() and not path.is_dir():
             raise ConfigError(f"{path} is a file. Name a folder for the run.")
@@ -109,7 +109,8 @@ class RunFolder:
                 raise PsoError(f"{path} is in use by another pso process. Wait for it, or choose another folder.")
             raise ConfigError(f"{path} already holds a run. Add --resume to continue it, or choose another folder.")
         stillborn = (path / lock.NAME).exists()  # a run that died between its config.yaml and its run.json
-        for name in (CONFIG, RESULT, FAILURE, journal.NAME, archive.NAME, logs.HISTORY, logs.EVALUATIONS):
+        tables = logs.HISTORY, logs.EVALUATIONS, *[logs.FRONT] * fronts
+        for name in (CONFIG, RESULT, FAILURE, journal.NAME, archive.NAME, *tables):
             if (path / name).exists() and not (name == CONFIG and stillborn):
                 raise ConfigError(f"{path} holds a {name} that the run would overwrite. Choose another folder.")
 

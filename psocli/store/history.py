@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psocli.store.logs import HISTORY, HistoryRow
+from psocli.store.logs import HISTORY, HISTORY_COLUMNS, HistoryRow
 
 BLOCK = 1 << 20  # bytes parsed at a time
-_ROW = np.dtype(list(zip(HistoryRow._fields, ("u8", "S16", "u8", "f8", "f8", "f8", "f4"), strict=True)))
+_ROW = np.dtype(list(zip(HISTORY_COLUMNS, ("u8", "S16", "u8", "f8", "f8", "f8", "f4"), strict=True)))
 
 
 class HistoryPoint(NamedTuple):
     funccount: float
-    best: float
+    best: float  # of a front, the hypervolume
     maxconstraint: float
 
 
@@ -29,7 +29,8 @@ def row_at(folder: Path, funccount: float) -> HistoryPoint | None:
             file.seek(offset)
             file.readline()
             try:
-                _, _, count, best, _, violation, _ = file.readline().split(b",")
+                _, _, count, best, _, violation, _, *further = file.readline().split(b",")
+                best = further[-1].strip() if further else best
                 return HistoryPoint(int(count), float(best or "nan"), float(violation or "nan"))
             except ValueError:
                 return HistoryPoint(math.inf, math.nan, math.nan)
@@ -42,25 +43,28 @@ def row_at(folder: Path, funccount: float) -> HistoryPoint | None:
 
 
 def _read_rows(folder: Path) -> np.ndarray:
-    """The whole rows of a file that may be growing. NumPy parses a million several times faster than Python."""
+    """The whole rows of a file that may be growing. NumPy parses a million several times faster than Python.
+
+    The hypervolume of a front takes the place of `best`.
+    """
     blocks = [np.empty(0, _ROW)]
     with suppress(FileNotFoundError), (folder / HISTORY).open("rb") as file:
-        file.readline()
+        columns = (0, 1, 2, 8, 4, 5, 6) if b"hypervolume" in file.readline() else None
         while block := file.read(BLOCK) + file.readline():
             lines = block.replace(b",,", b",nan,").replace(b",,", b",nan,").split(b"\n")[:-1]
-            blocks += _parsed(lines)
+            blocks += _parsed(lines, columns)
     return np.concatenate(blocks)
 
 
-def _parsed(lines: list[bytes]) -> list[np.ndarray]:
+def _parsed(lines: list[bytes], columns: tuple[int, ...] | None) -> list[np.ndarray]:
     """Damaged lines are found by halving, and left out."""
     if not any(map(bytes.strip, lines)):
         return []
     try:
-        return [np.loadtxt(lines, _ROW, comments=None, delimiter=",", ndmin=1, encoding="latin-1")]
+        return [np.loadtxt(lines, _ROW, comments=None, delimiter=",", usecols=columns, ndmin=1, encoding="latin-1")]
     except ValueError:
         half = len(lines) // 2
-        return [*_parsed(lines[:half]), *_parsed(lines[half:])] if half else []
+        return [*_parsed(lines[:half], columns), *_parsed(lines[half:], columns)] if half else []
 
 
 def read_history(folder: Path) -> Iterator[HistoryRow]:
@@ -73,7 +77,7 @@ def read_history(folder: Path) -> Iterator[HistoryRow]:
         for line in file:
             try:
                 generation, phase, funccount, *values = line.split(",")
-                best, mean, violation, seconds = (float(value or "nan") for value in values)
+                best, mean, violation, seconds = (float(value or "nan") for value in values[:4])
                 if line.endswith("\n"):
                     yield HistoryRow(int(generation), phase, int(funccount), best, mean, violation, seconds)
             except ValueError:

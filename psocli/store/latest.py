@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from psocli.engine.core.front import Front
 from psocli.engine.core.points import Point
 from psocli.evaluation.packing import MALFORMED
 from psocli.evaluation.records import Details
@@ -23,6 +24,7 @@ class Latest:
     details: Details | None
     warnings: list[str]
     busy: int = 0  # workers
+    front: Front | None = None
 
 
 def write(folder: Path, latest: Latest) -> None:
@@ -48,4 +50,4 @@ def apply(folder: Path, state: RunState) -> None:
             state.workers.busy = latest.busy
         if current and latest.funccount > counts.funccount:
             counts.funccount, counts.best, counts.details = latest.funccount, latest.best, latest.details
-            counts.warnings, state.seconds = latest.warnings, latest.seconds
+            counts.warnings, counts.front, state.seconds = latest.warnings, latest.front, latest.seconds

@@ -16,6 +16,7 @@ from psocli.store import files
 
 HISTORY = "history.csv"
 EVALUATIONS = "evaluations.csv"
+FRONT = "front.csv"
 _QUOTED = re.compile('[,"\r\n]')
 
 
@@ -29,9 +30,15 @@ class HistoryRow(NamedTuple):
     mean: float
     maxconstraint: float
     seconds: float
+    front: int | None = None  # its size, with several objectives; there is then no `best` and no `mean`
+    hypervolume: float = math.nan
 
 
-HISTORY_HEADER = ",".join(HistoryRow._fields) + "\n"
+HISTORY_COLUMNS = HistoryRow._fields[:7]  # those that every run has
+
+
+def history_header(*, fronts: bool) -> str:
+    return ",".join(HISTORY_COLUMNS) + ",front,hypervolume" * fronts + "\n"
 
 
 class Log:
@@ -127,8 +134,9 @@ def number(value: float) -> str:
     return repr(value) if math.isfinite(value) else ""
 
 
-def history_line(row: HistoryRow) -> str:
+def history_line(row: HistoryRow, *, fronts: bool) -> str:
+    further = f",{cell(row.front)},{number(row.hypervolume)}" if fronts else ""
     return (
         f"{row.generation},{row.phase},{row.funccount},{number(row.best)},{number(row.mean)},"
-        f"{number(row.maxconstraint)},{row.seconds:.6f}\n"
+        f"{number(row.maxconstraint)},{row.seconds:.6f}{further}\n"
     )

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from psocli.config.load import Config
@@ -12,6 +12,7 @@ from psocli.evaluation.tally import add_warning
 from psocli.objective.values import MAX_OUTPUTS
 from psocli.store import archive, files, frames, latest, logs
 from psocli.store.checkpoint import Checkpoints
+from psocli.store.front_table import FrontTable
 from psocli.store.journal import Journal
 from psocli.store.state import RunState
 from psocli.store.tables import Tables
@@ -54,6 +55,9 @@ class Recorder:
             if not sequence:  # before history.csv, whose presence says that there has been a checkpoint
                 self._rebase(state)
             self._tables = stack.enter_context(closing(Tables(folder, config, state, self._archived, notify)))
+            self.front_table = None
+            if config.problem.several_objectives:
+                self.front_table = FrontTable(folder, config.problem, state.counts.front)
             self._close = stack.pop_all().close
 
     def _archived(self) -> int:
@@ -101,6 +105,8 @@ class Recorder:
             self._tables.preview(block)
         self._previewed = True
         latest.write(self._folder, news)
+        if self.front_table:
+            self.front_table.show(news.front)
 
     def rebase(self, state: RunState) -> None:
         """Puts `state` into every checkpoint file, so that no fallback leads to a time before it."""
@@ -130,6 +136,8 @@ class Recorder:
                 self._archive.flush()
             if state.finished or self._mending.due():
                 self._tables.mend(thorough=state.finished)
+            if self.front_table:
+                self.front_table.show(state.counts.front, last=state.finished)
             self._tables.mark(state)
             self._mark(state)
             if self._pace.due() or state.finished or (self._sync_owed and state.between_steps):
@@ -154,4 +162,7 @@ class Recorder:
             self.journal.clear(state.counts.funccount)
 
     def close(self) -> None:
+        if self.front_table:
+            with suppress(OSError):
+                self.front_table.flush()
         self._close()

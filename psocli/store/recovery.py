@@ -10,7 +10,7 @@ from psocli.engine.core.space import Space
 from psocli.evaluation.cache import point_key
 from psocli.evaluation.records import Record
 from psocli.objective.jobs import Outcome, Task
-from psocli.store import archive, frames, journal, salvage
+from psocli.store import archive, frames, front_table, journal, salvage
 from psocli.store.checkpoint import Loaded
 from psocli.store.recorder import Recorder
 from psocli.store.state import RunState
@@ -90,3 +90,5 @@ def mend_tables(folder: Path, config: Config, state: RunState, notify: Callable[
     """Of a finished run, if its archive is whole."""
     if state.archive_bytes and frames.reached(folder / archive.NAME, {_archive_mark(state)}):
         Tables(folder, config, state, lambda: state.archive_bytes, notify).close()
+    if config.problem.several_objectives:
+        front_table.write(folder, state.counts.front, config.problem)

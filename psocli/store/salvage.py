@@ -70,7 +70,7 @@ def table_blocks(folder: Path, config: Config, state: RunState, known: set[int])
         ids, x, seconds, f, violations = (np.array(column) for column in list(zip(*rows, strict=True))[:5])
         errors = {row: cells[5] for row, cells in enumerate(rows) if cells[5]}
         outputs = [cells[6] for cells in rows]
-        raw = f if problem.objectives == ["f"] else np.full(len(f), np.nan)
+        raw = f if problem.objectives[0] == "f" else np.array([row.get("f", np.nan) for row in outputs], float)
         values = Values(raw, *space.linear_constraints(x), np.empty((len(f), 0)), outputs if any(outputs) else None)
         return Block(ids, x, seconds, f, violations, values, errors, linear, whole=plain)
 
@@ -98,10 +98,13 @@ def table_blocks(folder: Path, config: Config, state: RunState, known: set[int])
 def _generations(folder: Path, after: int, last: int) -> Iterator[logs.HistoryRow]:
     for cells in _rows(folder / logs.HISTORY):
         with suppress(ValueError):
-            generation, phase, funccount, best, mean, violation, seconds = cells
+            generation, phase, funccount, best, mean, violation, seconds, *further = cells
             if after < int(generation) <= last and int(funccount) >= 0 and len(phase) < 60:
                 best_f, mean_f, largest, time = map(_number, (best, mean, violation, seconds))
-                yield logs.HistoryRow(after := int(generation), phase, int(funccount), best_f, mean_f, largest, time)
+                row = logs.HistoryRow(after := int(generation), phase, int(funccount), best_f, mean_f, largest, time)
+                if len(further) == 2 and further[0]:
+                    row = row._replace(front=int(further[0]), hypervolume=_number(further[1]))
+                yield row
 
 
 def complete_archive(folder: Path, config: Config, state: RunState) -> list[str]:

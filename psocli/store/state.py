@@ -127,6 +127,13 @@ class RunState:
             arrays += [(positions, float, (ids.size, positions.shape[-1])), (pending.afresh, bool, (ids.size,))]
             if not (np.diff(ids, prepend=0, append=counts.funccount + ids.size + 1) > 0).all() or pending.workers < 1:
                 raise ValueError("its parts do not agree")
+        if front := counts.front:
+            size, width = len(front), len(front.reference)
+            arrays += [(front.ids, int, (size,)), (front.objectives, float, (len(front.outputs), width))]
+            arrays += [
+                (front.x, float, (size, front.x.shape[-1])),
+                (front.scores.ranks, complex, (len(front.outputs),)),
+            ]
         numbers = (self.step, self.generation + 1, counts.funccount, self.history_bytes, self.evaluations_bytes)
         if counts.residuals:
             arrays.append((counts.residuals.values, float, (len(counts.residuals.values),)))

@@ -19,6 +19,7 @@ class Tables:
     ) -> None:
         """Takes the tables back to `state`. `archived` gives the length of the archive, with all of it written."""
         self._folder, self._state, self._archived, self._notify = folder, state, archived, notify
+        self._fronts = config.problem.several_objectives
         self.schema = Schema.of(config.problem)
         self.columns = EvaluationColumns(self.schema.names)
         self._ahead = False  # the header has columns of rows that are not counted yet
@@ -37,7 +38,7 @@ class Tables:
             self.close = stack.pop_all().close
 
     def _open(self, log: logs.Log) -> None:
-        header = logs.HISTORY_HEADER if log is self._history else self.columns.header()
+        header = logs.history_header(fronts=self._fronts) if log is self._history else self.columns.header()
         intact = log.intact()
         if intact and log.length and log.begins_with(header):
             log.cut()
@@ -61,7 +62,8 @@ class Tables:
     def _rebuild(self, log: logs.Log, *, foreign: bool = False) -> None:
         if log is self._history:
             rows = archive.read_generations(self._folder, self._archived())
-            log.rewrite(itertools.chain([logs.HISTORY_HEADER], map(logs.history_line, rows)))
+            lines = (logs.history_line(row, fronts=self._fronts) for row in rows)
+            log.rewrite(itertools.chain([logs.history_header(fronts=self._fronts)], lines))
         else:
             log.rewrite(itertools.chain([self.columns.header()], itertools.starmap(self.columns.lines, self._blocks())))
         if foreign:
@@ -90,7 +92,7 @@ class Tables:
             self._evaluations.show(self.columns.lines(self.schema, block))
 
     def generation(self, row: logs.HistoryRow) -> None:
-        self._history.append(logs.history_line(row))
+        self._history.append(logs.history_line(row, fronts=self._fronts))
 
     def mark(self, state: RunState) -> None:
         state.history_bytes, state.history_checksum = self._history.length, self._history.checksum

@@ -44,12 +44,15 @@ class BuiltInPlots:
         self._due = now + max(REDRAW_SECONDS, (now - started) / SHARE)
 
     def _save(self, name: str) -> None:
-        from psocli.views.charts import canvas, convergence, swarm
+        from psocli.views.charts import canvas, convergence, front, swarm
         from psocli.views.charts.series import History
 
         assert self._folder
         if name == "swarm":
             image = canvas.render(lambda figure: swarm.draw(figure, self._config, self._state), "png")
+        elif name == "front":
+            problem, found = self._config.problem, self._state.counts.front
+            image = canvas.render(lambda figure: front.draw(figure, problem, found), "png")
         else:
             history = History.read(self._folder, self._config, self._state.generation)
             panels = [convergence.values, convergence.violation] if history.violated else [convergence.values]

@@ -72,7 +72,9 @@ def test_the_engine_sees_the_same_archive_after_a_kill(fitness, more, options, t
     run(tmp_path / "first", settings, max_evaluations=15, seed=5, vectorized="reuse" in options)
 
     def watched(gateway, positions, *rest, **keywords):
-        arrays = [(array.shape, array.tobytes()) for array in vars(gateway.archive.scores()).values()]
+        arrays = [
+            (array.shape, array.tobytes()) for array in vars(gateway.archive.scores()).values() if array is not None
+        ]
         seen.append((positions.tobytes(), gateway.archive.reused, arrays))
         return call(gateway, positions, *rest, **keywords)
 

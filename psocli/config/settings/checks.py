@@ -20,6 +20,7 @@ LARGEST = 1e300  # leaves room for sums and differences of positions
 def check_problem(problem: Problem, given: Options) -> None:
     """What must hold before start points can be read."""
     _objective(problem, given)
+    _front(problem, given)
     _size(problem)
     _outputs(problem)
     _ranges(problem, given)
@@ -57,6 +58,27 @@ def _objective(problem: Problem, options: Options) -> None:
         )
     if (options.workers or 0) > MAX_WORKERS:
         raise ConfigError(f"is above the limit of {MAX_WORKERS}. Use a `scheduler`.", "options", "workers")
+
+
+def _front(problem: Problem, options: Options) -> None:
+    if not problem.several_objectives:
+        if "front" in options.plot_fcns:
+            raise ConfigError(
+                "`front` needs two or more names under `minimize` and `maximize`.", "options", "plot_fcns"
+            )
+        return
+    if options.algorithm not in ("auto", "swarm"):
+        raise ConfigError(
+            f"{options.algorithm} follows one best point, and several objectives have none. Use auto or swarm.",
+            *("options", "algorithm"),
+        )
+    for name, given, reason in (
+        ("fitness_limit", options.fitness_limit is not None, "a front has no one value. Give a budget instead"),
+        ("hybrid_fcn", options.hybrid_fcn, "it improves one value. Remove it, or polish a point in a run of its own"),
+        ("topology", options.topology not in ("random", "global"), "particles follow the front. Remove it"),
+    ):
+        if given:
+            raise ConfigError(f"does not apply to several objectives: {reason}.", "options", name)
 
 
 def _outputs(problem: Problem) -> None:

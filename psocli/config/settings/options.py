@@ -177,8 +177,8 @@ class Options(Section):
     plot_fcns: Annotated[
         list[Function],
         f.listed(
-            f.function("bestf", "swarm", psoplotbestf="bestf", psoplotswarm="swarm"),
-            "list of bestf | swarm | file.py:function",
+            f.function("bestf", "swarm", "front", psoplotbestf="bestf", psoplotswarm="swarm"),
+            "list of bestf | swarm | front | file.py:function",
         ),
     ] = setting([], "Like `output_fcns`. A Matplotlib figure that one returns is saved in the run folder.")
 

@@ -34,7 +34,7 @@ def _to_mapping(value: Any) -> dict[str, Any]:
 
 MAPPING = Kind("mapping", _to_mapping, {"type": "object"})
 LIMITS = Kind("number, or one for each row", f.VECTOR.parse, f.VECTOR.schema)
-NAMES = f.listed(f.TEXT, "name of an output")
+NAMES = f.listed(f.TEXT, "name of an output, or a list")
 GOAL = f.choice("minimize", "maximize", minimise="minimize", maximise="maximize")
 
 
@@ -57,8 +57,10 @@ class Problem(Section):
         None, "Where `command` leaves its result; by default the last line of its standard output."
     )
     goal: Annotated[str, GOAL] = setting("minimize", "The direction of better.")
-    minimize: Annotated[list[str], NAMES] = setting([], "The output to minimize, in place of `f`.")
-    maximize: Annotated[list[str], NAMES] = setting([], "The output to maximize, in place of `f`.")
+    minimize: Annotated[list[str], NAMES] = setting(
+        [], "The output to minimize, in place of `f`. Two or more objectives in all ask for a Pareto front."
+    )
+    maximize: Annotated[list[str], NAMES] = setting([], "Likewise, the output or outputs to maximize.")
     constraints: Annotated[dict[str, Limits], NAMED_LIMITS] = setting(
         {}, "Limits on outputs, such as `tip: {max: 0.002}`. A violation is relative to its limit."
     )
@@ -102,9 +104,12 @@ class Problem(Section):
         return super().advise(key)
 
     def check(self) -> None:
-        if len(self.objectives) > 1:
-            key = "maximize" if self.maximize else "minimize"
-            raise ConfigError("names a second objective. Keep one, and limit the other under `constraints`.", key)
+        for place, name in enumerate(self.objectives):
+            if name in self.objectives[:place]:
+                key = "minimize" if place < len(self.minimize) else "maximize"
+                raise ConfigError(f"names {name} a second time. Each objective is named once.", key)
+        if "goal" in self.model_fields_set and self.minimize and self.maximize:
+            raise ConfigError("contradicts `minimize` or `maximize`. Remove it.", "goal")
         named = "maximize" if self.maximize else "minimize" if self.minimize else self.goal
         if "goal" in self.model_fields_set and self.goal != named:
             raise ConfigError(f"contradicts `{named}`. Remove it.", "goal")
@@ -119,6 +124,16 @@ class Problem(Section):
     def objectives(self) -> list[str]:
         """The names of the results that are optimized."""
         return [*self.minimize, *self.maximize] or ["f"]
+
+    @property
+    def several_objectives(self) -> bool:
+        """Whether the answer is a Pareto front."""
+        return len(self.minimize) + len(self.maximize) > 1
+
+    @property
+    def signs(self) -> list[float]:
+        """Like `sign`, for each of the `objectives`."""
+        return [1.0] * len(self.minimize) + [-1.0] * len(self.maximize) or [self.sign]
 
     @property
     def commands(self) -> list[list[str]]:
@@ -139,7 +154,8 @@ class Problem(Section):
 
     @property
     def direction(self) -> str:
-        return "maximize" if self.maximize else self.goal
+        """Of the first objective."""
+        return "maximize" if self.maximize and not self.minimize else self.goal
 
     @property
     def size(self) -> int:

@@ -7,6 +7,7 @@ from psocli.engine.core.context import Context
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import Proposals
 from psocli.engine.core.state import SearchState
+from psocli.engine.portfolio import front_search
 
 
 class AskAndTell(Protocol):
@@ -26,4 +27,4 @@ class AskAndTell(Protocol):
 
 
 def choose(context: Context) -> AskAndTell:
-    return side_by_side
+    return front_search if context.space.several_objectives else side_by_side

@@ -44,6 +44,8 @@ class Archive:
 
     def scores(self) -> Scores:
         """Of all rows, with discrete variables rounded. A constraint that a row lacks is NaN."""
-        if len(self._parts) != 1:
+        if not self._parts:
+            return Scores.joined([], self._space.n_free)
+        if len(self._parts) > 1:
             self._parts = [Scores.joined(self._parts, self._space.n_free)]
         return self._parts[0]

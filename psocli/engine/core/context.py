@@ -9,6 +9,7 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.config.settings.options import Options
 from psocli.engine.core.archive import Archive
+from psocli.engine.core.front import Front
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.space import Space
 
@@ -38,6 +39,7 @@ class BudgetSnapshot:
     spent_share: float
     evaluations_left: float  # as far as they can be foreseen; infinite if there is none
     best: Point | None
+    front: Front | None = None
 
 
 @dataclass

@@ -49,6 +49,12 @@ class Scores:
     ranks: Ranks
     # By row, for new evaluations of a fit. Only the gateway's own answer has them: they may be large.
     residuals: dict[int, Floats] | None = field(default=None, init=False)
+    objectives: Floats | None = None  # if there are several, all to be minimized; `f` is then the first
+
+    @property
+    def vectors(self) -> Floats:
+        """A row of objectives for each point, however many there are."""
+        return self.f[:, None] if self.objectives is None else self.objectives
 
     @property
     def results(self) -> Floats:
@@ -71,7 +77,8 @@ class Scores:
         return Scores(*(array[rows] for array in self._arrays()))
 
     def _arrays(self) -> tuple[np.ndarray, ...]:
-        return self.positions, self.f, self.c, self.ceq, self.violations, self.ranks
+        arrays = self.positions, self.f, self.c, self.ceq, self.violations, self.ranks
+        return arrays if self.objectives is None else (*arrays, self.objectives)
 
     @classmethod
     def joined(cls, parts: list["Scores"], n_free: int) -> "Scores":

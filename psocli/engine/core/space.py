@@ -29,6 +29,7 @@ class Space:
         self.free = np.flatnonzero(self._low < self._high)
         self.n_free = len(self.free)
         self.nvars = problem.size
+        self.several_objectives = problem.several_objectives
         named = list(problem.variables.values())
         variables = [named[index] for index in self.free] if named else []
         self._levels = {i: np.sort(v.levels) for i, v in enumerate(variables) if v.choices}

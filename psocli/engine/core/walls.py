@@ -1,12 +1,16 @@
 """A huge value that stands for "failed", such as 1e10. The search takes it for a failure, not for a steep slope."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from psocli.arrays import Floats
+from psocli.arrays import Floats, Mask
 from psocli.engine.core import ranking
 from psocli.engine.core.points import Scores
 
 REPEATED_GAP, LONE_GAP = 100, 1e6  # above all other values, in their range
+MIN_MARKER, MAX_ROUND = 1e6, 1e30  # on a front: the least wall, and the size from which it need not be round
+MARKER_RATIO, MIN_ORDINARY = 1e4, 4  # it is so many times the size of at least so many other values
 MIN_OTHERS = 2  # different values
 
 
@@ -26,6 +30,18 @@ def find(known: Scores) -> Floats:
     return np.unique(walls)
 
 
+def on_front(objectives: Floats) -> Mask:
+    """The rows of a front that have a wall. This changes the answer, so the value must be a huge, round number."""
+    hit = np.zeros(len(objectives), bool)
+    for column in objectives.T[objectives.max(axis=0, initial=0) >= MIN_MARKER]:
+        values = np.unique(column)
+        huge = values[1:] >= np.maximum(MARKER_RATIO * np.maximum(-values[0], values[:-1]), MIN_MARKER)
+        for first in np.flatnonzero(huge[MIN_ORDINARY - 1 :])[:1] + MIN_ORDINARY:
+            markers = [value for value in values[first:] if value == float(f"{value:.2e}") or value >= MAX_ROUND]
+            hit |= np.isin(column, markers)
+    return hit
+
+
 def masked(scores: Scores, walls: Floats) -> Scores:
     """With each point that is on a wall as one that gave no number."""
     if (
@@ -34,6 +50,6 @@ def masked(scores: Scores, walls: Floats) -> Scores:
     ):
         return scores
     f, ranks = np.where(hit, np.nan, scores.f), np.where(hit, ranking.WORST, scores.ranks)
-    masked = Scores(scores.positions, f, scores.c, scores.ceq, scores.violations, ranks)
+    masked = replace(scores, f=f, ranks=ranks)
     masked.residuals = scores.residuals
     return masked

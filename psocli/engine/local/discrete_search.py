@@ -11,6 +11,7 @@ from psocli.engine.core.ranking import better, order
 from psocli.engine.local.probes import MAX_BATCH
 
 PHASE = "neighbours"
+ENUMERATED_AT_ONCE = 256  # points
 POLISHED = 6  # neighbours, the most promising first
 MAX_MOVES = 1000
 
@@ -37,3 +38,11 @@ def search(context: Context, start: Point, polish: Callable[[Point, Point], Poin
             if found is None:
                 return
             best = found
+
+
+def evaluate_all(context: Context) -> None:
+    """Every point of a small discrete space, in random order. Those seen before cost nothing."""
+    positions = context.rng.permutation(context.space.enumerate())
+    for first in range(0, len(positions), ENUMERATED_AT_ONCE):
+        context.score(positions[first : first + ENUMERATED_AT_ONCE])
+        context.end_generation(PHASE)

@@ -15,7 +15,6 @@ from psocli.engine.local.noise_estimate import estimate_noise
 from psocli.engine.noise import detection
 from psocli.engine.portfolio.round import RoundStep
 
-ENUMERATED_AT_ONCE = 256  # points
 MAX_ZOOMS = 8
 NOTABLE_GAIN = 1e-3  # of the value
 
@@ -76,12 +75,7 @@ def basin_hop(step: RoundStep) -> bool:
 
 
 def enumerate_space(step: RoundStep) -> bool:
-    """Every point of a small discrete space, in random order. Those seen before cost nothing."""
-    context = step.context
-    positions = context.rng.permutation(context.space.enumerate())
-    for first in range(0, len(positions), ENUMERATED_AT_ONCE):
-        context.score(positions[first : first + ENUMERATED_AT_ONCE])
-        context.end_generation(discrete_search.PHASE)
+    discrete_search.evaluate_all(step.context)
     return True
 
 

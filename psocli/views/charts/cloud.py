@@ -67,12 +67,21 @@ def _hit(across: Floats, heights: Floats, ends: tuple[float, float], cells: int,
     return hit
 
 
-def draw(figure: Figure, cloud: Cloud, axes: list[Axis], points: Floats, best: tuple[Floats, float] | None) -> None:
+def draw(
+    figure: Figure,
+    cloud: Cloud,
+    axes: list[Axis],
+    points: Floats,
+    best: tuple[Floats, float] | None,
+    *,
+    title: str = "Value",
+    star: str = "best point",
+) -> None:
     """`points`, and the position in `best`, have a column for each of `axes`."""
     every = np.append(cloud.values, best[1] if best else np.nan)
     scale = scales.fitting(every) if np.isfinite(every).any() else None
-    for column, plot in enumerate(panels(figure, axes, "Value", scale.ticks(5) if scale else ([], []))):
+    for column, plot in enumerate(panels(figure, axes, title, scale.ticks(5) if scale else ([], []))):
         cloud.dots(plot, axes[column].place(points[:, column]), scale, (-EDGE, 1 + EDGE), CELLS)
         if best and scale:
-            plot.plot(axes[column].place(best[0][[column]]), scale.place(every[-1:]), **BEST)
+            plot.plot(axes[column].place(best[0][[column]]), scale.place(every[-1:]), **BEST)[0].set_label(star)
     canvas.add_legend(figure)

@@ -25,7 +25,7 @@ def png(results: list[VariantSummary]) -> bytes:
 
 def quartiles(standing: VariantSummary, evaluations: Floats) -> Floats:
     """Three rows, from better to worse. A run without a feasible value yet ranks last, and gives NaN."""
-    sign = standing.setting.config.problem.sign
+    sign = standing.sign
     curves = np.full((len(standing.trials), len(evaluations)), np.inf)
     for curve, trial in zip(curves, standing.trials, strict=True):
         if trial.improvements is not None:
@@ -46,7 +46,8 @@ def draw(figure: Figure, results: list[VariantSummary]) -> None:
         canvas.say(figure, "No setting found a feasible point in more than half of its runs.")
         return
     banded = len(results) <= MAX_BANDS
-    scale = scales.fitting(np.concatenate([band.ravel() if banded else band[1] for band in bands]))
+    shown = np.concatenate([band.ravel() if banded else band[1] for band in bands])
+    scale = scales.Linear.around(shown[np.isfinite(shown)]) if results[0].reference else scales.fitting(shown)
     axes = figure.subplots()
     looks = itertools.cycle(itertools.product(("-", "--", ":", "-."), colormaps["tab10"](range(10))))
     names = []
@@ -58,7 +59,8 @@ def draw(figure: Figure, results: list[VariantSummary]) -> None:
         names.append(
             label(standing.setting.label, 100) + ("" if np.isfinite(median).any() else " (no feasible median)")
         )
-    axes.set(xlabel="Evaluations", ylabel="Best feasible value", ylim=(-0.05, 1.05))
+    title = "Hypervolume of all feasible points" if results[0].reference else "Best feasible value"
+    axes.set(xlabel="Evaluations", ylabel=title, ylim=(-0.05, 1.05))
     axes.set_yticks(*scale.ticks(6))
     if uneven:
         axes.set_xscale("log")

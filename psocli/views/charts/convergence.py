@@ -58,7 +58,7 @@ def every_value(cloud: Cloud, ids: Indices) -> Panel:
     """Like `values`, with the evaluations themselves in place of their means."""
 
     def panel(axes: Axes, history: History) -> None:
-        if scale := _scale(axes, np.concatenate([history.best, cloud.values]), f"Value ({history.goal})"):
+        if scale := _scale(axes, np.concatenate([history.best, cloud.values]), history.title):
             axes.set_ylim(-0.05, 1 + 1.5 * EDGE)
             cloud.dots(axes, history.x_of(ids), scale, history.extent, COLUMNS)
             _best(axes, history, scale.place(history.best), canvas.ORANGE)
@@ -67,7 +67,7 @@ def every_value(cloud: Cloud, ids: Indices) -> Panel:
 
 
 def values(axes: Axes, history: History) -> None:
-    scale = _scale(axes, np.concatenate([history.best, history.mean]), f"Value ({history.goal})")
+    scale = _scale(axes, np.concatenate([history.best, history.mean]), history.title)
     if scale is None:
         return
     grey = canvas.PALE if len(history.x) > COLUMNS else canvas.GREY  # so many means merge into a band

@@ -25,7 +25,7 @@ class History:
     violation: Floats
     phase: Indices  # into `phases`
     phases: list[str]
-    goal: str
+    title: str  # of `best`
     tolerance: float
     funccount: Floats
     seconds: Floats
@@ -46,9 +46,10 @@ class History:
         stretches = [codes.setdefault(name, len(codes)) for name in rows["phase"][starts].tolist()]
         phase = np.repeat(np.array(stretches, int), np.diff(starts, append=len(rows)))
         phases = [name.decode(errors="replace") for name in codes]
-        goal, tolerance = config.problem.direction, config.options.tol_con
+        problem, tolerance = config.problem, config.options.tol_con
+        title = "Hypervolume" if problem.several_objectives else f"Value ({problem.direction})"
         x, funccount, seconds = (np.maximum.accumulate(a, dtype=float) for a in (x, rows["funccount"], rows["seconds"]))
-        return cls(unit, x, best, mean, violation, phase, phases, goal, tolerance, funccount, seconds)
+        return cls(unit, x, best, mean, violation, phase, phases, title, tolerance, funccount, seconds)
 
     def x_of(self, ids: Indices) -> Floats:
         """Where evaluations lie along `x`."""

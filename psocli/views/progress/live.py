@@ -41,6 +41,8 @@ COLUMNS = {
     "Evaluations": Column(11, lambda row: f"{row.funccount:,}"),
     "Best": Column(15, lambda row: figure(row.best, 8)),
     "Mean": Column(12, lambda row: figure(row.mean, 5)),
+    "Front": Column(5, lambda row: str(row.front)),
+    "Hypervolume": Column(15, lambda row: figure(row.hypervolume, 8)),
     "Violation": Column(9, lambda row: figure(row.maxconstraint, 3)),
 }
 DROPPED_FIRST = ("Phase", "Evaluations", "Violation", "Mean")  # on a narrow terminal, so that no number is cut
@@ -132,11 +134,13 @@ class LiveTable(Progress):
 
 
 def table(rows: list[HistoryRow], width: int) -> Table:
-    cells = {name: [column.cell(row) for row in rows] for name, column in COLUMNS.items()}
-    widths = {name: max(column.width, *map(len, cells[name])) for name, column in COLUMNS.items()}
+    absent = ("Front", "Hypervolume") if rows[-1].front is None else ("Best", "Mean")
+    columns = {name: column for name, column in COLUMNS.items() if name not in absent}
+    cells = {name: [column.cell(row) for row in rows] for name, column in columns.items()}
+    widths = {name: max(column.width, *map(len, cells[name])) for name, column in columns.items()}
     for name in DROPPED_FIRST:
         if sum(widths.values()) + GAP * (len(widths) - 1) > width:
-            del widths[name]
+            widths.pop(name, None)
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, GAP - 1), pad_edge=False)
     for name, least in widths.items():
         grid.add_column(name, justify="left" if name == "Phase" else "right", width=least, no_wrap=True)

@@ -84,6 +84,8 @@ class Progress:
         news = self._news
         if not (news and news.best) or (row and row.funccount >= news.funccount):
             return ""
+        if news.front:
+            return f"front {len(news.front)}"
         return f"best {figure(sign * news.best.f, 9)}{'' if news.best.feasible else ' (infeasible)'}"
 
     def notice(self, text: str) -> None:
@@ -135,7 +137,8 @@ class PlainLog(Progress):
         self._shown, self._quiet, self._told = row, 0, row.funccount
         violation = f"  violation {figure(row.maxconstraint, 3)}" if 0 < row.maxconstraint < math.inf else ""
         left = "" if last else time_left(self._first or row, row, self._options)
-        self.notice(
-            f"generation {row.generation}  {row.phase}  evaluations {row.funccount}  best {figure(row.best, 9)}  "
-            f"mean {figure(row.mean)}{violation}  {left}".rstrip()
-        )
+        values = f"best {figure(row.best, 9)}  mean {figure(row.mean)}"
+        if row.front is not None:
+            values = f"front {row.front}  hypervolume {figure(row.hypervolume, 8)}"
+        place = f"generation {row.generation}  {row.phase}  evaluations {row.funccount}"
+        self.notice(f"{place}  {values}{violation}  {left}".rstrip())

@@ -10,6 +10,7 @@ from psocli.arrays import Floats, Indices, Mask
 from psocli.engine.core import ranking, walls
 from psocli.engine.core.points import Scores
 from psocli.evaluation.blocks import Block
+from psocli.objective.goal import Goal
 from psocli.objective.values import Outputs
 from psocli.store.salvage import stored_blocks
 from psocli.views.results.solution import Solution
@@ -43,7 +44,7 @@ class Evaluations:
     @classmethod
     def read(cls, folder: Path, solution: Solution) -> "Evaluations":
         config, state, space = solution.config, solution.state, solution.space
-        best, sign, tolerance = state.counts.best, config.problem.sign, config.options.tol_con
+        best, goal, tolerance = state.counts.best, Goal(config.problem), config.options.tol_con
         width = 2 * space.nvars + OUTPUT_NUMBERS * len(solution.outputs) + (len(best.c) + len(best.ceq) if best else 0)
         stride = max(1, math.ceil((state.counts.funccount + state.counts.reused) * width / MAX_NUMBERS))
         blocks: list[Block] = []
@@ -54,12 +55,12 @@ class Evaluations:
                 blocks = []  # what was reused until then is void too
             if schema.names == solution.names and not void.all():
                 kept = (seen + np.arange(len(void))) % stride == 0
-                kept[block.scores(sign, tolerance).ranks.argmin()] = True
+                kept[block.scores(goal, tolerance).ranks.argmin()] = True
                 seen += len(void)
                 block = block.where(kept & ~void)
                 blocks.append(block._replace(values=block.values._replace(residuals=np.empty((len(block.f), 0)))))
         x = np.concatenate([np.empty((0, space.nvars)), *(block.x for block in blocks)])
-        scores = Scores.joined([block.scores(sign, tolerance) for block in blocks], space.nvars)
+        scores = Scores.joined([block.scores(goal, tolerance) for block in blocks], space.nvars)
         scores.positions = space.encode(x)
         return cls(
             np.concatenate([np.empty(0, int), *(block.ids for block in blocks)]),

@@ -37,7 +37,9 @@ class Run:
 
     @cached_property
     def analysis(self) -> Analysis | None:
-        """None if there is no best value, no evaluation or no variable to study."""
+        """None if there is no one best value, no evaluation or no variable to study."""
+        if self.config.problem.several_objectives:
+            return None
         if self.solution.fval is None or not self.solution.space.n_free or not len(self.evaluations):
             return None
         return analyse(self.solution, self.evaluations, self.noise)

@@ -41,7 +41,7 @@ def find(run: Run) -> list[int]:
 
 
 def section(run: Run) -> Iterator[Content]:
-    if not (rows := find(run)):
+    if run.state.counts.front or not (rows := find(run)):
         return
     found, solution, best = run.evaluations, run.solution, run.state.counts.best
     assert best is not None

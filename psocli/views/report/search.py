@@ -28,7 +28,9 @@ def progress(run: Run) -> Iterator[Content]:
     own = found.ids > 0
     panels: list[convergence.Panel] = [convergence.values]
     words = "The best value so far, and the mean of each generation."
-    if own.any() and found.ids.max() >= history.funccount[-1] - found.stride:
+    if run.config.problem.several_objectives:
+        words = "The hypervolume of the front. It also grows when the front widens and its reference point moves out."
+    elif own.any() and found.ids.max() >= history.funccount[-1] - found.stride:
         panels = [convergence.every_value(_cloud(run, own), found.ids[own])]
         words = "Each evaluation, and the best value so far." + " Failures lie along the top." * bool(counts.failures)
     if run.noise is not None:
@@ -37,7 +39,8 @@ def progress(run: Run) -> Iterator[Content]:
         )
     gaps = history.gaps()
     steps = np.unique(gaps[gaps > 0])
-    if len(steps) > 2 and steps[0] < abs(history.best[-1]) / 100 and run.noise is None:  # too fine to see above
+    fine = len(steps) > 2 and steps[0] < abs(history.best[-1]) / 100  # too fine to see above
+    if fine and run.noise is None and not counts.front:
         panels.append(convergence.remaining)
         words += " The gap is how much worse the best value then was than it is now, which magnifies the last gains."
     if (history.violation > history.tolerance).any():
@@ -58,10 +61,14 @@ def coverage(run: Run) -> Iterator[Content]:
     columns = evenly(space.n_free, MAX_PANELS)
     axes, points = axes_of(run.config, space, columns, found.scores.positions), found.scores.positions[:, columns]
     star = None
-    if best and solution.fval is not None:
+    several = run.config.problem.several_objectives
+    if best and solution.fval is not None and not several:
         star = space.rounded(best.position[None])[0, columns], solution.fval
     dots = _cloud(run, np.ones(len(found), bool))
-    yield picture(lambda figure: cloud.draw(figure, dots, axes, points, star), "The values against each variable.")
+    title = label(run.config.problem.objectives[0]) if several else "Value"
+    yield picture(
+        lambda figure: cloud.draw(figure, dots, axes, points, star, title=title), "The values against each variable."
+    )
     total = counts.funccount - run.state.evaluations_before_change + counts.reused
     sentences = [
         f"{len(found)} of {total} evaluations" if len(found) < total else counted(len(found), "evaluation"),

@@ -13,7 +13,8 @@ import numpy as np
 from psocli.runner.loop import initial_state
 from psocli.store.folder import CONFIG, FAILURE, RunFolder
 from psocli.version import __version__
-from psocli.views.report import answer, failures, fit, runners_up, search, sensitivity, timeline
+from psocli.views.formatting import counted
+from psocli.views.report import answer, failures, fit, front, runners_up, search, sensitivity, timeline
 from psocli.views.report.markup import MAX_LINE, Content, page, tag
 from psocli.views.report.run import Run
 from psocli.views.results.advice import advise
@@ -21,12 +22,14 @@ from psocli.views.results.advice import advise
 MAX_TEXT = 100_000  # characters of a quoted file
 
 SECTIONS: dict[str, Callable[[Run], Iterator[Content]]] = {
+    "Front": front.section,
     "Variables": answer.variables,
     "Outputs": answer.outputs,
     "Constraints": answer.constraints,
     "Fit": fit.section,
     "Sensitivity": sensitivity.section,
     "Runners-up": runners_up.section,
+    "Along the front": front.variables,
     "Progress": search.progress,
     "Where it looked": search.coverage,
     "Swarm": search.last_swarm,
@@ -61,6 +64,12 @@ def report_page(folder: RunFolder) -> str:
 def _overview(run: Run) -> Iterator[Content]:
     solution, folder, status = run.solution, run.folder, run.status
     title = "Best value: " if status == "finished" else "Best value so far: "
+    if found := run.state.counts.front:
+        title = (
+            f"A front of {counted(len(found), 'point')}{'' if status == 'finished' else ' so far'}. Balanced point: "
+        )
+    elif run.config.problem.several_objectives:
+        title = "No front. Least violating point: "
     yield tag("p", title, tag("strong", solution.headline()), class_="best")
     facts = solution.facts() | ({"Best files": str(files.relative_to(folder))} if (files := solution.files) else {})
     yield tag("dl", *(cell for name, text in facts.items() for cell in (tag("dt", name), tag("dd", text))))

@@ -17,6 +17,7 @@ from psocli.views.results.solution import Solution
 LAST_SHARE = 0.2  # of the evaluations: progress within it means that the search had not settled
 NOTABLE = 1e-6  # of the best value, or of all progress if that is less
 NEGLIGIBLE = 1e-12  # of all progress
+NOTABLE_VOLUME = 2e-3  # of a front's hypervolume
 COARSE = 10  # times tol_fun: with less progress than this in all, a stall proves nothing
 FEW_GENERATIONS = 5
 MANY_FAILURES = 0.1  # of the evaluations
@@ -91,6 +92,9 @@ def _infeasible(solution: Solution) -> Iterator[Advice]:
 
 
 def _unsettled(solution: Solution) -> Iterator[Advice]:
+    if solution.config.problem.several_objectives:
+        yield from _growing_front(solution)
+        return
     if (budget := _larger_budget(solution)) and (evidence := _recent_progress(solution)):
         yield Advice(f"{evidence} A larger budget may do better:", _command(solution, budget))
     stalled = solution.state.stop in (Stop.STALLED.name, Stop.STALL_TIME.name)
@@ -101,6 +105,19 @@ def _unsettled(solution: Solution) -> Iterator[Advice]:
                 f"tol_fun is coarse for this objective, which improved by {figure(whole, 3)} in all. Go on with less:"
             )
             yield Advice(text, _command(solution, {"tol_fun": float(f"{NOTABLE * whole:.0e}")}))
+
+
+def _growing_front(solution: Solution) -> Iterator[Advice]:
+    counts, budget = solution.state.counts, _larger_budget(solution)
+    if counts.front and len(counts.front) == 1:
+        yield Advice("One point is best in all objectives. They may not conflict, or few points may be feasible.")
+    earlier = solution.folder and row_at(solution.folder, (1 - LAST_SHARE) * counts.funccount)
+    if budget and earlier and counts.front and earlier.best < (1 - NOTABLE_VOLUME) * counts.front.hypervolume:
+        share, lately = 1 - earlier.best / counts.front.hypervolume, counts.funccount - int(earlier.funccount)
+        text = f"The front was still improving: {share:.1%} of its hypervolume came in the last"
+        yield Advice(
+            f"{text} {counted(lately, 'evaluation')}. A larger budget may do better:", _command(solution, budget)
+        )
 
 
 def _recent_progress(solution: Solution) -> str | None:

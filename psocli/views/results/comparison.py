@@ -23,13 +23,20 @@ class VariantSummary:
 
     setting: Variant
     trials: list[Trial]
+    reference: dict[str, float] | None = None  # of the hypervolumes, which are the values of fronts
+
+    @property
+    def sign(self) -> float:
+        """Turns the values of the runs into ones to minimize."""
+        problem = self.setting.config.problem
+        return -1.0 if problem.several_objectives else problem.sign
 
     def count(self, status: str) -> int:
         return sum(trial.status == status for trial in self.trials)
 
     def figures(self) -> dict[str, Any]:
         """The value of an infeasible run says nothing, so only feasible ones count. The cost of both does."""
-        sign = self.setting.config.problem.sign
+        sign = self.sign
         values = sorted((t.fval for t in self.trials if t.status == "feasible"), key=lambda value: sign * value)
         middle = values[(len(values) - 1) // 2 : len(values) // 2 + 1]
         return {
@@ -46,7 +53,9 @@ class VariantSummary:
         }
 
     def row(self) -> dict[str, Any]:
-        return _spelled(self.setting.values()) | self.figures()
+        return (
+            _spelled(self.setting.values()) | self.figures() | ({"reference": self.reference} if self.reference else {})
+        )
 
 
 def _mean(values: list[float]) -> float | None:
@@ -87,6 +96,12 @@ def table(results: list[VariantSummary]) -> str:
     aligned = [_aligned([name, *cells], "<") for name, cells in columns.items()]
     aligned += [_aligned([name, *cells], ">") for name, cells in figures.items()]
     lines = ["  ".join(cells) for cells in zip(*aligned, strict=True)]
+    if reference := results[0].reference:
+        corner = ", ".join(f"{label(name)} = {figure(value)}" for name, value in reference.items())
+        lines += [
+            "Values are hypervolumes, as shares of one box for all runs. More is better.",
+            f"Reference point: {corner}",
+        ]
     if any(row["feasible"] < 1 for row in rows):
         lines.append("Best to variance are of the feasible runs alone.")
     return "\n".join(lines) + "\n"
@@ -117,10 +132,11 @@ def summary_csv(results: list[VariantSummary]) -> str:
 
 def trials_csv(results: list[VariantSummary], folder: Path) -> str:
     names = ("seed", "status", "fval", "maxconstraint", "evaluations", "seconds", "exitflag")
+    headings = {"fval": "hypervolume"} if results[0].setting.config.problem.several_objectives else {}
     return _csv(
         [
             _varied(standing.setting)
-            | {name: getattr(trial, name) for name in names}
+            | {headings.get(name, name): getattr(trial, name) for name in names}
             | {"folder": trial.path.relative_to(folder)}
             for standing in results
             for trial in standing.trials

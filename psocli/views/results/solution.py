@@ -14,9 +14,10 @@ from psocli.engine.core.space import Space
 from psocli.evaluation.records import Details
 from psocli.objective.goal import Goal, Limit
 from psocli.runner.fit import Fit
-from psocli.runner.result import Result
+from psocli.runner.result import Result, objective_values
 from psocli.store.state import RunState
 from psocli.views.formatting import counted, duration, figure, label, listing
+from psocli.views.results import front
 from psocli.views.results.fit import fit_in_words, no_error_because
 from psocli.views.results.noise import noise_in_words, with_error
 
@@ -146,7 +147,7 @@ class Solution:
             names = _names(matrix, len(getattr(self.space, matrix)), kind, given, others)
             every += map(Constraint, names, values.tolist(), standings.tolist())
             for limit, value, standing in zip(limits, values[others:].tolist(), standings[others:], strict=False):
-                output = self.fval if limit.output == "f" else self.outputs.get(limit.output)
+                output = self.outputs.get(limit.output, self.fval if limit.output == "f" else None)
                 standing = "not evaluated" if output is None and self.fval is None else str(standing)
                 every.append(Constraint(label(limit.output), value, standing, limit, output))
         return every
@@ -154,6 +155,12 @@ class Solution:
     def headline(self) -> str:
         best = self.state.counts.best
         value = "none" if self.fval is None else figure(self.fval, 12)
+        if self.config.problem.several_objectives and (
+            values := objective_values(self.config.problem, self.state.counts)
+        ):
+            value = front.named(self.config.problem, values)
+            if self.state.counts.front:
+                return value
         if best and not best.feasible:
             return f"{value} (infeasible: violation {figure(best.violation, 3)})"
         if (
@@ -173,6 +180,9 @@ class Solution:
             return ""
         if not math.isfinite(start.f):
             return "failed or gave no number" if math.isinf(start.violation) or start.violation <= 0 else "infeasible"
+        if self.config.problem.several_objectives:
+            found = self.state.counts.front
+            return front.gain_on_start(found, self.config.problem) if found and start.feasible else "infeasible"
         value = figure(self.config.problem.sign * start.f, 8)
         if not start.feasible:
             return f"{value}, but infeasible (violation {figure(start.violation, 3)})"
@@ -188,6 +198,7 @@ class Solution:
         if counts.failures:
             failed = f"; {counts.failures} failed or gave no number"
         facts = {
+            "Hypervolume": front.hypervolume(counts.front, self.config.problem) if counts.front else "",
             "Start": self._gain_in_words(),
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),

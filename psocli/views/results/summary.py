@@ -4,7 +4,9 @@ import math
 import textwrap
 
 from psocli.runner.result import Result
+from psocli.store.logs import FRONT
 from psocli.views.formatting import figure, label, printable
+from psocli.views.results import front
 from psocli.views.results.advice import advise
 from psocli.views.results.fit import known_digits
 from psocli.views.results.solution import Solution
@@ -18,17 +20,28 @@ MARGIN = len("Constraints: ")
 
 def summary(result: Result) -> str:
     solution = Solution(result.config, result.state, result.folder)
-    lines = [f"Best value: {solution.headline()}", "", *_variables(solution), ""]
+    lines = [*(front_lines(solution) or [f"Best value: {solution.headline()}"]), "", *_variables(solution), ""]
     for title, section in (("Outputs:", output_lines(solution)), ("Limits:", solution.limit_lines())):
         lines += [title, *(f"  {line}" for line in section), ""] if section else []
     for warning in solution.warnings:
         lines += [_wrapped(warning, "Warning: "), ""]
     lines += [_wrapped(text, f"{name}:".ljust(MARGIN)) for name, text in solution.facts().items()]
     places = {"Folder:": result.folder, "Best files:": solution.files}
+    if result.folder and result.state.counts.front:
+        places["Front:"] = result.folder / FRONT
     lines += [f"{name:{MARGIN}}{path}" for name, path in places.items() if path]
     for advice in advise(solution):
         lines += ["", _wrapped(advice.text), *([f"  {advice.command}"] if advice.command else [])]
     return printable("\n".join(lines)) + "\n"
+
+
+def front_lines(solution: Solution) -> list[str]:
+    """With several objectives, they take the place of the best value."""
+    problem, found = solution.config.problem, solution.state.counts.front
+    if found is None:
+        return [f"No front. Least violating point: {solution.headline()}"] * problem.several_objectives
+    heading = f"Front of {front.size(found)}: {front.goals(problem)}"
+    return [heading, "", *front.lines(found, problem, WIDTH), "", _wrapped(solution.headline(), "Balanced point: ")]
 
 
 def output_lines(solution: Solution) -> list[str]:

@@ -21,6 +21,7 @@ from psocli.objective.goal import Goal
 from psocli.objective.values import Outputs
 from psocli.runner import budget
 from psocli.views.formatting import counted, duration, figure, label, listing, printable
+from psocli.views.results import front
 
 WIDTH = 79
 MARGIN = len("Constraints: ")
@@ -60,6 +61,7 @@ def understood(config: Config) -> str:
     source = problem.fitness or "the result of " + ", then ".join(commands)
     named = problem.minimize or problem.maximize
     target = f"{', '.join(named)}" if named else source
+    goal = f"a Pareto front: {front.goals(problem)}" if problem.several_objectives else f"{problem.direction} {target}"
     form = "a dict" if problem.variables else "an array"
     if options.vectorized:
         form = "a dict of arrays" if problem.variables else "an array with a point in each row"
@@ -69,7 +71,7 @@ def understood(config: Config) -> str:
     count = len(problem.aineq or ()) + len(problem.aeq or ()) + bool(problem.nonlcon) + len(problem.constraints)
     return "".join(
         [
-            block("Goal", [f"{problem.direction} {target}" + gets * (not named)]),
+            block("Goal", [goal + gets * (not named)]),
             block(
                 "Runs",
                 [*commands, *[f"{problem.fitness}{gets}"] * bool(gets)]
@@ -81,7 +83,7 @@ def understood(config: Config) -> str:
             block("Arguments", [f"{name} = {reprlib.repr(value)}" for name, value in problem.args.items()]),
             block("Start", [f"{counted(len(rows), 'row')} of {name}" for name, rows in tables.items() if rows]),
             block("Search", [_search(options)]),
-            block("Stops", [_limits(options)]),
+            block("Stops", [_limits(options, fronts=problem.several_objectives)]),
         ]
     )
 
@@ -144,10 +146,12 @@ def _search(options: Options) -> str:
     return ", ".join(parts) + (f", then {options.hybrid_fcn}" if options.hybrid_fcn else "")
 
 
-def _limits(options: Options) -> str:
+def _limits(options: Options, *, fronts: bool) -> str:
     given = {name: value for name in LIMITS if (value := getattr(options, name)) not in (None, inf)}
     own = not options.has_budget and options.algorithm in ("auto", "swarm")
-    limits = ["when further rounds stop improving"] * own + [LIMITS[name].format(given[name]) for name in given]
+    limits = [f"when {'the front stops' if fronts else 'further rounds stop'} improving"] * own + [
+        LIMITS[name].format(given[name]) for name in given
+    ]
     return ", or ".join(limits) or "only when interrupted"
 
 
@@ -157,7 +161,9 @@ def evaluated(config: Config, x: Floats, scores: Scores, *, given: bool) -> str:
     point = listing([f"{label(name)}={label(figure(value))}" for name, value in pairs[: SHOWN + 1]], SHOWN + 1)
     point += ", ..." * (len(pairs) > SHOWN + 1)
     lines = [f"{point} ({'given' if given else 'random'})"]
-    if math.isfinite(f := problem.sign * float(scores.f[0])):
+    if problem.several_objectives:
+        lines.append(front.named(problem, (scores.vectors[0] * problem.signs).tolist(), 10))
+    elif math.isfinite(f := problem.sign * float(scores.f[0])):
         lines.append(f"{label(problem.objectives[0]) if problem.objectives != ['f'] else 'fitness'} {figure(f, 10)}")
     if scores.residuals:
         lines[-1] += f", the sum of squares of {counted(len(scores.residuals[0]), 'residual')}"
