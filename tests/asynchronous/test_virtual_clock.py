@@ -1,10 +1,25 @@
 """Asynchronous runs on a virtual clock, where the order of arrival is the test's to choose."""
 
+import shutil
+
 import numpy as np
 import pytest
-from resume_support import Counted, Killed, Notices, bumpy, contents, dying, kills, outcome, problem, restore, some
+from resume_support import (
+    Counted,
+    Killed,
+    Notices,
+    bumpy,
+    contents,
+    dying,
+    kills,
+    outcome,
+    problem,
+    restore,
+    resume,
+    some,
+)
 from scipy.optimize import curve_fit
-from support import table
+from support import ROOT, table
 from virtual import VirtualWorkers, log_normal, solve
 
 from psocli import ConfigError, UserCodeError
@@ -12,7 +27,7 @@ from psocli.config.load import load
 from psocli.config.source import Source
 from psocli.runner import budget
 from psocli.session.running import Session
-from psocli.store import archive, recorder
+from psocli.store import archive, checkpoint, journal, recorder
 from psocli.store.folder import RunFolder
 from psocli.views.results.summary import summary
 from psocli.views.settings.check import cost
@@ -304,6 +319,25 @@ def test_without_a_budget_it_stops_by_itself():
     )
     assert "stopped improving" in state.search.stop_message
     assert state.counts.best.f == 0
+
+
+def test_searches_that_agree_end_an_easy_run_without_a_budget():
+    state = solve(uneven(), problem(bowl), seed=1, asynchronous=True)
+    assert (state.stop, state.counts.best.f < 1e-10, state.counts.funccount < 1000) == ("VERDICT", True, True)
+
+
+def test_a_stored_run_of_this_format_goes_on_with_its_searches(tmp_path):
+    """It was killed at the 45th answer of 16 virtual workers. Leave it alone once the format has been released."""
+    shutil.copytree(ROOT / "tests/fixtures/asynchronous-2", tmp_path, dirs_exist_ok=True)
+    before = checkpoint.load(tmp_path / "run")
+    assert not before.dropped
+    assert before.state.search.method.lanes.regions
+    paid = {record.id: record.outcome.values.f[0] for record, _, _ in journal.read(tmp_path / "run")}
+    assert len(paid) > before.state.counts.funccount
+    assert resume(tmp_path / "run")["fval"] == pytest.approx(0, abs=1e-6)
+    values = {int(row["id"]): float(row["f"]) for row in table(tmp_path / "run/evaluations.csv")}
+    assert sorted(values) == list(range(1, 131))
+    assert paid.items() <= values.items()
 
 
 def test_start_points_go_first_and_reused_ones_are_not_repeated(tmp_path):

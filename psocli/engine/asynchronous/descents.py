@@ -21,7 +21,8 @@ WORKERS_EACH = 3  # that a descent keeps busy, about
 MAX_NUMBERS = 2**22  # residuals in all descents together, unless one alone has more
 STARTS = 4  # random points, of which the best starts a descent
 REDRAWN = 0.3  # of the variables, in a start that is made from the best point
-NOISY_MISSES = 6
+OTHER_RADII = (0.3, 3.0, 0.1)  # times its own, for further steps of the best descent
+NOISY_MISSES = 3  # steps in a row that fail, after which the values look rough
 NOTABLE_GAIN = 1e-3  # of the value: another lane's point that is so much better gets a descent
 
 
@@ -61,7 +62,11 @@ def plan(step: LaneStep, pending: Proposals, workers: int) -> None:
         if len(begun) < room and not of_lane(pending, SCATTERED).any():
             step.enqueue(Proposals.tagged(_starts(context, STARTS * (room - len(begun))), tag(SCATTERED)))
     order = ranking.order(np.array([fit.descent.centre.rank for fit in lanes.fits], complex))
-    lanes.fits = [after for row in order if (after := _turn(step, lanes.fits[row], pending))]
+    lanes.fits = [
+        after
+        for row in order
+        if (after := _turn(step, lanes.fits[row], pending, spare=workers // 2 * (row == order[0])))
+    ]
 
 
 def _starts(context: Context, count: int) -> Floats:
@@ -73,22 +78,33 @@ def _starts(context: Context, count: int) -> Floats:
     return _within_promise(np.where(drawn, positions, best.position), context)
 
 
-def _turn(step: LaneStep, fit: Fit, pending: Proposals) -> Fit | None:
-    """None once it has ended."""
+def _turn(step: LaneStep, fit: Fit, pending: Proposals, spare: int) -> Fit | None:
+    """None once it has ended. Only the best descent has `spare` workers."""
     context, state, own = step.context, fit.descent, pending.positions[of_lane(pending, fit.lane)]
     if len(own) and not fit.answered:
         return fit
-    if rough := state.misses >= NOISY_MISSES and state.loss > 1e-6 * state.centre.f:
+    ends = gauss_newton.should_stop(state, context.budget.best)
+    if rough := state.misses >= (1 if ends and spare else NOISY_MISSES) and state.loss > 1e-6 * state.centre.f:
         repeats.doubt(step, state.centre, pending)
-    if (rough and step.noisy) or gauss_newton.should_stop(state, context.budget.best):
+    if (rough and step.noisy) or ends:
         return None
+    before = state
     positions, state = gauss_newton.ask(state, own, int(not len(own)), context.space, context.rng)
+    if len(positions) and len(state.trials) and (state.trials[-1, :-2] == positions[0]).all():
+        others = [_step_within(factor, before, own, context) for factor in OTHER_RADII[:spare]]
+        positions = np.vstack([positions, *others])
     if len(positions):
         placed, trials = _within_promise(positions, context), state.trials.copy()
         trials[(trials[:, :-2] == positions[0]).all(axis=1), :-2] = placed[0]  # it knows its step by the position
         state = replace(state, trials=trials)
         step.enqueue(Proposals.tagged(placed, tag(fit.lane)))
     return None if state.converged else Fit(fit.lane, state)
+
+
+def _step_within(factor: float, state: Descent, pending: Floats, context: Context) -> Floats:
+    """The step for another radius. It moves the centre if it is better, and leaves the radius alone."""
+    resized = replace(state, radius=min(factor * state.radius, gauss_newton.MAX_RADIUS))
+    return gauss_newton.ask(resized, pending, 0, context.space, context.rng)[0][:1]
 
 
 def _within_promise(positions: Floats, context: Context) -> Floats:

@@ -12,6 +12,7 @@ from psocli.engine.core.state import Lanes, MethodState, Schedule, SearchState, 
 
 SLOTS = 1 << 32  # a tag is a lane's number times this, plus the lane's own note
 SCATTERED, MUTATED = 1, 2  # lanes without a state: random points, and changes to the incumbent
+FRUITLESS_ROUNDS = 4  # in a row, after which a run without a budget stops
 
 
 def tag(lane: int, slots: Indices | int = 0) -> Indices | int:

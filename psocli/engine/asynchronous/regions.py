@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from psocli.engine.asynchronous import repeats
-from psocli.engine.asynchronous.lanes import SCATTERED, LaneStep, of_lane, tag
+from psocli.engine.asynchronous.lanes import FRUITLESS_ROUNDS, SCATTERED, LaneStep, of_lane, tag
 from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
@@ -39,6 +39,10 @@ def models_pay(step: LaneStep, workers: int) -> bool:
 
 def quotas(step: LaneStep, workers: int) -> list[int]:
     """How many points each region may have pending, the best region first."""
+    lanes = step.lanes
+    leading = lanes.modelled is None or (lanes.regions and _leads(step, lanes.regions[0].search.centre))
+    if not (leading or step.noisy):  # new starts seldom pay, so they get less
+        return [min(MAX_BATCH, max(min(workers, 2), workers // 4))] * min(4, 1 + workers // 64)
     lead = int(min(workers, LEAD + min(workers, 256) // 8 - 2) if workers > LEAD else workers)
     others = 0 if step.noisy else min(3, (workers - lead) // 12)
     return [lead, *[min(lead // 2, MAX_BATCH)] * others]
@@ -94,8 +98,8 @@ def plan(step: LaneStep, pending: Proposals, workers: int) -> None:
     if lanes.known is None or not _can_learn(lanes.known, step.context, len(pending)):
         return
     pending = pending.plus(lanes.queue)
-    if len(lanes.regions) < len(allowed):
-        _start(step, pending)
+    _start(step, pending, room=len(lanes.regions) < len(allowed))
+    allowed = quotas(step, workers)
     regions = []
     for region, quota in zip(lanes.regions, allowed, strict=False):
         batch = min(MAX_BATCH, max(1, quota // 2 if quota > 8 or region is lanes.regions[0] else quota))
@@ -104,8 +108,11 @@ def plan(step: LaneStep, pending: Proposals, workers: int) -> None:
             regions.append(region)
         elif after := _turn(step, region, pending, min(room, MAX_BATCH), quota):
             regions.append(after)
-    regions = [regions[row] for row in ranking.order(np.array([one.search.centre.rank for one in regions], complex))]
-    lanes.regions = regions
+    lanes.regions = _best_first(regions)
+
+
+def _best_first(regions: list[Region]) -> list[Region]:
+    return [regions[row] for row in ranking.order(np.array([one.search.centre.rank for one in regions], complex))]
 
 
 def _can_learn(known: Scores, context: Context, pending: int) -> bool:
@@ -117,7 +124,7 @@ def _can_learn(known: Scores, context: Context, pending: int) -> bool:
     )
 
 
-def _start(step: LaneStep, pending: Proposals) -> None:
+def _start(step: LaneStep, pending: Proposals, *, room: bool) -> None:
     """From the best point if no region has been there, or else from the best random point that is left."""
     lanes, known, space = step.lanes, step.lanes.known, step.context.space
     assert known
@@ -129,6 +136,8 @@ def _start(step: LaneStep, pending: Proposals) -> None:
     if any(_leads(step, region.search.centre) for region in lanes.regions) or any(
         _near(step, centre, other) or not ranking.better(centre.rank, other.rank) for other in visited
     ):
+        if not room:
+            return
         if starts is None or not len(starts.f):
             if not of_lane(pending, SCATTERED).any():
                 step.enqueue(Proposals.tagged(boundary.draw(step.context, space.n_free + 3), tag(SCATTERED)))
@@ -138,7 +147,8 @@ def _start(step: LaneStep, pending: Proposals) -> None:
     if starts:
         unused = (space.rounded(starts.positions) != space.rounded(centre.position[None])).any(axis=1)
         lanes.starts = starts.take(unused & (np.arange(len(unused)) % 2 == (len(visited) > 0)) if visited else unused)
-    lanes.regions = [*lanes.regions, Region(step.new_lane(), trust_region.init(centre))]
+    begun = [*lanes.regions, Region(step.new_lane(), trust_region.init(centre))]
+    lanes.regions = _best_first(begun)
 
 
 def _near(step: LaneStep, one: Point, other: Point) -> bool:
@@ -167,6 +177,10 @@ def _turn(step: LaneStep, region: Region, pending: Proposals, count: int, quota:
         if len(positions):
             step.enqueue(Proposals.tagged(positions, tag(region.lane)))
             return Region(region.lane, search)
+    if ended and not context.options.has_budget and lanes.rounds - lanes.fruitful_round < FRUITLESS_ROUNDS:
+        lanes.rounds += 1  # it agrees with another start, which is the sign of an easy problem
     if _leads(step, search.centre):
         lanes.modelled = search.centre
+        if search.rough:
+            repeats.doubt(step, search.centre, pending)
     return None

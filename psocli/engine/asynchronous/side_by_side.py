@@ -11,7 +11,16 @@ import numpy as np
 
 from psocli.arrays import Mask
 from psocli.engine.asynchronous import descents, distributions, population, regions, repeats
-from psocli.engine.asynchronous.lanes import MUTATED, SCATTERED, SLOTS, LaneStep, of_lane, rows_of, tag
+from psocli.engine.asynchronous.lanes import (
+    FRUITLESS_ROUNDS,
+    MUTATED,
+    SCATTERED,
+    SLOTS,
+    LaneStep,
+    of_lane,
+    rows_of,
+    tag,
+)
 from psocli.engine.calibration import gauss_newton
 from psocli.engine.constraints.equalities import onto_equalities
 from psocli.engine.core import ranking, walls
@@ -25,12 +34,12 @@ from psocli.engine.portfolio.round import WALL_ROWS
 from psocli.engine.surrogate import trust_region
 
 # Shares of the workers that the models leave.
-POPULATION_SHARE, MUTATION_SHARE, GLOBAL_SHARE, LOCAL_SHARE = 0.25, 0.2, 0.55, 0.5
-LOCAL_SIGMA = 0.01  # of the ranges
-MUTATION_DECADES = 2  # over which the sizes of its steps spread
+POPULATION_SHARE, MUTATION_SHARE, GLOBAL_SHARE, LOCAL_SHARE = 0.15, 0.35, 0.5, 0.25
+LOCAL_SIGMA = 0.03  # of the ranges
+MUTATION_DECADES = 1.5  # over which the sizes of its steps spread
 NOISY_GROWTH = 3  # of the population of CMA-ES, which then averages the noise out
 NOTABLE_GAIN = 1e-6  # of the value, or of the way down from a typical one if that is less
-FRUITLESS_ROUNDS, MAX_ROUNDS = 4, 24  # after which a run without a budget stops
+MAX_ROUNDS = 24  # after which a run without a budget stops, even if they still improve
 
 
 def ask(
@@ -170,8 +179,9 @@ def _note_gain(step: LaneStep, asked: Proposals, scores: Scores) -> None:
     rank, lane = scores.ranks.item(row), asked.tags.item(row) // SLOTS
     if not math.isfinite(lanes.typical):
         _note_typical(step, scores)
-    level = abs(ranking.level(rank))
-    scale = min(level, abs(lanes.typical - ranking.objective(rank))) if ranking.feasible(rank) else level
+    scale, drop = abs(ranking.level(rank)), abs(lanes.typical - ranking.objective(rank))
+    if ranking.feasible(rank) and math.isfinite(drop):
+        scale = min(max(scale, NOTABLE_GAIN * drop), drop)  # near zero, every digit would be a large share
     if not ranking.better(rank, lanes.notable) or ranking.gain(lanes.notable, rank) <= NOTABLE_GAIN * scale:
         return
     lanes.notable, lanes.fruitful_round = rank, lanes.rounds
@@ -191,7 +201,7 @@ def _note_gain(step: LaneStep, asked: Proposals, scores: Scores) -> None:
 def _verdict(step: LaneStep) -> str | None:
     lanes, best = step.lanes, step.context.budget.best
     fruitless = lanes.rounds - lanes.fruitful_round
-    if fruitless < FRUITLESS_ROUNDS and lanes.rounds < MAX_ROUNDS:
+    if lanes.on_models or (fruitless < FRUITLESS_ROUNDS and lanes.rounds < MAX_ROUNDS):
         return None
     reason = "Further rounds stopped improving" if fruitless > 1 else "The rounds were still improving"
     if not (best and best.feasible):
