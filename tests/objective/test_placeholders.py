@@ -145,7 +145,7 @@ def test_no_deck_is_paid_for_twice_and_x_is_what_the_program_saw(tmp_path, form)
         "templates": [deck],
         "variables": {"a": {"min": 1, "max": 2}, "b": {"min": 0.5, "max": 0.6}},
     }
-    options = {"seed": 1, "max_evaluations": 130, "noisy": False, "out": tmp_path / "run"}
+    options = {"seed": 1, "max_evaluations": 130, "out": tmp_path / "run"}
     x, fval, _, output = psocli.pso(problem, options=options)
     seen = [tuple(map(float, line.split())) for line in lines(tmp_path / "seen")]
     assert len(set(seen)) == len(seen) == output["funccount"]

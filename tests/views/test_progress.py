@@ -52,3 +52,11 @@ def test_the_budget_that_ends_first_gives_the_time_left():
     first, row = HistoryRow(10, "swarm", 200, 0, 0, 0, 50), HistoryRow(20, "swarm", 400, 0, 0, 0, 60)
     assert (share_done(row, options), time_left(first, row, options)) == (0.4, "30 s left")
     assert (share_done(row, Options()), time_left(first, row, Options())) == (None, "")
+
+
+@pytest.mark.parametrize(("width", "shown"), [(80, 0), (92, 1), (140, 2)])
+def test_a_wide_terminal_shows_the_best_variables_as_text(width, shown):
+    console = Console(file=io.StringIO(), width=width)
+    console.print(table([HistoryRow(0, "swarm", 4, 1.0, 2.0, 0.0, 0)], width, {"gap": ["0.3"], "[red]": ["[b]oak"]}))
+    head, _, row = (line.split() for line in console.file.getvalue().splitlines())
+    assert (head[6:], row[6:]) == (["gap", "[red]"][:shown], ["0.3", "[b]oak"][:shown])

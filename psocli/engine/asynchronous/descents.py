@@ -8,7 +8,7 @@ from psocli.arrays import Floats, Mask
 from psocli.engine.asynchronous import repeats
 from psocli.engine.asynchronous.lanes import SCATTERED, LaneStep, of_lane, rows_of, tag
 from psocli.engine.calibration import gauss_newton
-from psocli.engine.constraints import boundary, projection
+from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.fit_state import Descent
@@ -75,7 +75,7 @@ def _starts(context: Context, count: int) -> Floats:
     if best is None or context.rng.random() < 0.5:
         return positions
     drawn = context.rng.random(positions.shape).argsort(axis=1) < max(1, round(REDRAWN * size))
-    return _within_promise(np.where(drawn, positions, best.position), context)
+    return boundary.within_promise(np.where(drawn, positions, best.position), context)
 
 
 def _turn(step: LaneStep, fit: Fit, pending: Proposals, spare: int) -> Fit | None:
@@ -94,7 +94,7 @@ def _turn(step: LaneStep, fit: Fit, pending: Proposals, spare: int) -> Fit | Non
         others = [_step_within(factor, before, own, context) for factor in OTHER_RADII[:spare]]
         positions = np.vstack([positions, *others])
     if len(positions):
-        placed, trials = _within_promise(positions, context), state.trials.copy()
+        placed, trials = boundary.within_promise(positions, context), state.trials.copy()
         trials[(trials[:, :-2] == positions[0]).all(axis=1), :-2] = placed[0]  # it knows its step by the position
         state = replace(state, trials=trials)
         step.enqueue(Proposals.tagged(placed, tag(fit.lane)))
@@ -105,8 +105,3 @@ def _step_within(factor: float, state: Descent, pending: Floats, context: Contex
     """The step for another radius. It moves the centre if it is better, and leaves the radius alone."""
     resized = replace(state, radius=min(factor * state.radius, gauss_newton.MAX_RADIUS))
     return gauss_newton.ask(resized, pending, 0, context.space, context.rng)[0][:1]
-
-
-def _within_promise(positions: Floats, context: Context) -> Floats:
-    guarded = context.options.feasible_only and context.space.constrained
-    return projection.repair(context, positions)[0] if guarded else positions

@@ -87,6 +87,7 @@ class Round:
     region: TrustRegion | None = None
     first_row: int = 0  # of the archive, from which a search on models may start
     polishes: bool = False  # it only takes the incumbent further
+    models_follow: bool = False  # and they do better than a gradient where the results are inexact
     jade_means: Floats | None = None  # of the crossover
     residuals: Floats | None = None  # of `best`
 

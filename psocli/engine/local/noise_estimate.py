@@ -18,6 +18,7 @@ class NoiseEstimate(NamedTuple):
     at_minimum: bool = False  # it rises with the square of the step, as from a smooth minimum
     step: float = 0.0  # the least share of a range over which the constraints, too, show their slopes
     rough: bool = False  # some result changes as much over the shortest step as over one a hundred times as long
+    unchanged: bool = False  # none changes at all over the shortest step
 
 
 def estimate_noise(context: Context, start: Point) -> NoiseEstimate:
@@ -34,9 +35,13 @@ def estimate_noise(context: Context, start: Point) -> NoiseEstimate:
     if scores.c.shape[1] == len(start.c) and scores.ceq.shape[1] == len(start.ceq):
         estimates += map(_estimate, np.hstack([scores.c - start.c, scores.ceq - start.ceq]).T)
     steps = [np.sqrt(estimate.noise / estimate.slope) for estimate in estimates if estimate.slope]
-    changes = np.abs(scores.results[:2] - start.results) if len(estimates) == len(start.results) else np.zeros((2, 1))
-    rough = (changes[0] > np.maximum(changes[1] / 10, 1e-9 * np.abs(start.results[: changes.shape[1]]))).any()
-    return objective._replace(rough=bool(rough), step=float(min(STEPS[-1], max(steps, default=0))))
+    rough = unchanged = False
+    moved = (space.decode(scores.positions) != space.decode(start.position[None])).any(axis=1)  # despite any format
+    if len(estimates) == len(start.results) and moved.sum() > 1:
+        shortest, next_shortest = np.abs(scores.results[moved][:2] - start.results)
+        rough = bool((shortest > np.maximum(next_shortest / 10, 1e-9 * np.abs(start.results))).any())
+        unchanged = not shortest.any()
+    return objective._replace(rough=rough, unchanged=unchanged, step=float(min(STEPS[-1], max(steps, default=0))))
 
 
 def _estimate(changes: Floats) -> NoiseEstimate:

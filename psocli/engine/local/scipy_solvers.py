@@ -163,7 +163,8 @@ def descend(context: Context, start: Point, estimate: NoiseEstimate, rival: floa
 
     Says whether a minimum was found.
     """
-    best, converged, tolerance = start, False, LOOSE
+    resolution = estimate.step**2 / REACH  # the noise, in the solver's units
+    best, converged, tolerance = start, False, max(LOOSE, resolution)
     for restart in range(MAX_RESTARTS):
         problem = ScaledProblem(context, start, feasible_only=False, step=estimate.step)
         solution = _minimize(problem, "slsqp", PHASE, {"ftol": tolerance, "maxiter": MAXITER})
@@ -173,8 +174,10 @@ def descend(context: Context, start: Point, estimate: NoiseEstimate, rival: floa
         converged = converged or (solution.success and end.feasible)
         if restart and end.feasible and end.f - rival > MAX_GAP_IN_RESTART_GAINS * abs(start.f - end.f):
             break
+        if resolution and restart and abs(start.f - end.f) <= 10 * max(estimate.noise, estimate.slope * resolution):
+            break
         if solution.success and tolerance == LOOSE:
-            tolerance = TIGHT
+            tolerance = max(TIGHT, resolution)
         elif not improved or (converged and solution.nit < MAXITER):
             break
         start = end if ranking.valid(end.rank) else best

@@ -28,8 +28,10 @@ def examine(context: Context, point: Point) -> Noise:
     return Noise(REPEATABLE, digits if digits <= MAX_ROUNDED_DIGITS else 0)
 
 
-def is_rounded(context: Context) -> bool:
-    return 0 < _recent_digits(context) <= MAX_ROUNDED_DIGITS
+def rounding(context: Context) -> Noise | None:
+    """For values that did not change over a tiny step, which is as good as a repeat if they have digits enough."""
+    digits = _recent_digits(context)
+    return Noise(REPEATABLE, digits) if COARSE_DIGITS < digits <= MAX_ROUNDED_DIGITS else None
 
 
 def _recent_digits(context: Context) -> int:

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from psocli.arrays import Floats
 from psocli.engine.calibration import gauss_newton
-from psocli.engine.constraints import boundary, projection
+from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.fit_state import Calibration, Descent
@@ -56,7 +55,7 @@ def restart(step: RoundStep) -> bool:
     elif best and turn == 2:
         aims = best.position + MAX_HOP * rng.random() * space.scale * rng.standard_normal(positions.shape)
         positions = space.clip(2 * space.clip(aims) - aims)  # mirrored at the bounds
-    context.score(_within_promise(positions, context))
+    context.score(boundary.within_promise(positions, context))
     if step.round.best and step.round.best.feasible:
         step.round.initial_best_f = step.round.best.f
     return True
@@ -77,7 +76,7 @@ def _descend(step: RoundStep) -> bool:
         none = np.empty((0, context.space.n_free))
         positions, state = gauss_newton.ask(state, none, BATCH, context.space, context.rng)
         if len(positions):
-            scores = context.score(_within_promise(positions, context))
+            scores = context.score(boundary.within_promise(positions, context))
             state = gauss_newton.tell(state, scores, context.space, asked=positions)
         noisy = state.misses >= NOISY_MISSES and state.loss > 1e-6 * state.centre.f and step.finds_noise(state.centre)
         if step.noisy:
@@ -105,7 +104,7 @@ def _begin(step: RoundStep) -> Descent | None:
         start, residuals = reused, None
     if residuals is None:  # they are not kept for points of the past, so a neighbour stands in
         nudges = NUDGE * space.scale * space.continuous * context.rng.standard_normal((2, space.n_free))
-        scores = context.score(_within_promise(space.clip(start.position + nudges), context))
+        scores = context.score(boundary.within_promise(space.clip(start.position + nudges), context))
         start, residuals = scores.best(), (scores.residuals or {}).get(int(scores.ranks.argmin()))
     if residuals is None or not ranking.valid(start.rank):
         return None
@@ -120,9 +119,3 @@ def _needs_polish(state: Descent, step: RoundStep) -> bool:
         return False
     hemmed_in = gauss_newton.is_hemmed_in(state, step.context.space)
     return hemmed_in or not step.context.space.continuous.all() or not state.centre.feasible
-
-
-def _within_promise(positions: Floats, context: Context) -> Floats:
-    """Under a boundary method that evaluates feasible points only, others would teach the models nothing."""
-    guarded = context.options.feasible_only and context.space.constrained
-    return projection.repair(context, positions)[0] if guarded else positions

@@ -15,12 +15,13 @@ from psocli.engine.local.noise_estimate import estimate_noise
 from psocli.engine.noise import detection
 from psocli.engine.portfolio.round import RoundStep
 
+COARSE_STEP = 1e-4  # of a range: finite differences that must be longer give poor gradients
 MAX_ZOOMS = 8
 NOTABLE_GAIN = 1e-3  # of the value
 
 
-class NoiseFound(Exception):
-    """Ends a round: no gradient can be followed."""
+class NoGradient(Exception):
+    """Ends a round: the results are too inexact for finite differences."""
 
 
 def coordinate_search(step: RoundStep) -> bool:
@@ -98,9 +99,12 @@ def _follow_gradient(step: RoundStep, start: Point, incumbent: Point | None) -> 
     step.enter(lbfgs.PHASE if inside else scipy_solvers.PHASE)
     estimate = estimate_noise(context, start)
     step.round.noise = estimate.noise
-    rounded = (estimate.noise > 0 or not (estimate.slope or estimate.at_minimum)) and detection.is_rounded(context)
-    if (estimate.rough or rounded) and step.finds_noise(start):
-        raise NoiseFound
+    if estimate.rough and step.finds_noise(start):
+        raise NoGradient
+    if estimate.unchanged and step.schedule.noise is None and context.options.noisy == "auto":
+        step.schedule.noise = detection.rounding(context)
+    if step.round.models_follow and estimate.step > COARSE_STEP:
+        raise NoGradient
     to_beat = incumbent.f if incumbent and incumbent.feasible else math.inf
     if not inside:
         return scipy_solvers.descend(context, start, estimate, to_beat)

@@ -127,7 +127,7 @@ def _plan_for_models(schedule: Schedule, context: Context, base: int) -> Round |
     pay = models_pay(context, schedule.model_work) and (is_scarce(context) or schedule.rounds < OPENING_ROUNDS)
     if schedule.unpolished and budget.best and not (pay and is_scarce(context, UNPOLISHED)):
         stages = ["local_search"] if schedule.scanned else ["coordinate_search", "local_search"]
-        return replace(blank, stages=stages, incumbent=None, best=budget.best, polishes=True)
+        return replace(blank, stages=stages, incumbent=None, best=budget.best, polishes=True, models_follow=pay)
     if not pay:
         return None
     particles = context.options.population_size or max(BATCH, size + 3 - (0 if schedule.rounds else archive.reused))

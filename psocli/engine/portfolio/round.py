@@ -1,5 +1,6 @@
 """One step of a round, as its stages see it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +30,17 @@ class _BestKeeper:
         return scores
 
 
+class _PhaseKeeper:
+    """Ends generations, and remembers of which phase. Apart from the step, so that no cycle keeps its arrays alive."""
+
+    def __init__(self, end_generation: Callable[[str], None]) -> None:
+        self._end_generation, self.phase = end_generation, "swarm"
+
+    def __call__(self, phase: str) -> None:
+        self.phase = phase
+        self._end_generation(phase)
+
+
 class RoundStep:
     """A stage may change `round` and `schedule`, which are copies, and replace `swarm`."""
 
@@ -37,10 +49,11 @@ class RoundStep:
         self.schedule = replace(schedule, round=self.round)
         if 0 < len(context.archive) < WALL_ROWS:
             self.schedule.walls = walls.find(context.archive.scores())
-        self.phase = "swarm"
-        self._end_generation = context.end_generation
+        self._phases = _PhaseKeeper(context.end_generation)
         self.context = replace(
-            context, evaluate=_BestKeeper(context.evaluate, self.round, self.schedule.walls), end_generation=self._end
+            context,
+            evaluate=_BestKeeper(context.evaluate, self.round, self.schedule.walls),
+            end_generation=self._phases,
         )
 
     @property
@@ -63,12 +76,12 @@ class RoundStep:
 
     def enter(self, phase: str) -> None:
         """What was evaluated so far goes to the old phase, and the rest to the new."""
-        self._end_generation(self.phase)
-        self._end(phase)
+        self._phases(self.phase)
+        self._phases(phase)
 
-    def _end(self, phase: str) -> None:
-        self.phase = phase
-        self._end_generation(phase)
+    @property
+    def phase(self) -> str:
+        return self._phases.phase
 
     @property
     def is_first(self) -> bool:

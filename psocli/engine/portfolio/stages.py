@@ -47,5 +47,5 @@ def run_stage(step: RoundStep) -> None:
     try:
         if not stage.run(step):
             step.round.stages = [name, *rest]
-    except local_stages.NoiseFound:
+    except local_stages.NoGradient:
         step.round.stages = []

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from psocli.arrays import Floats, Indices
-from psocli.engine.constraints import projection
+from psocli.engine.constraints import boundary
 from psocli.engine.constraints.equalities import restore_equalities
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
@@ -69,7 +69,7 @@ def ask(
         state, level = replace(state, centre=known.point(int(rows[likeliest]))), float(means.mean[likeliest])
     chosen, hope = choice.batch(posterior, chance, level, count, forced)
     typical = np.median(np.abs(sample.values - np.median(sample.values, axis=0)), axis=0)
-    return _within_promise(embedding.positions(pool[chosen]), context), replace(
+    return boundary.within_promise(embedding.positions(pool[chosen]), context), replace(
         state,
         settings=models.settings,
         shape=near.shape,
@@ -130,12 +130,6 @@ def _admissible(points: Floats, embedding: Embedding, context: Context) -> Float
         return points
     positions = restore_equalities(context, embedding.positions(points), nonlinear=False)
     return embedding.unit(context.space.rounded(positions))
-
-
-def _within_promise(positions: Floats, context: Context) -> Floats:
-    """Under a boundary method that evaluates feasible points only, others would teach the models nothing."""
-    guarded = context.options.feasible_only and context.space.constrained
-    return projection.repair(context, positions)[0] if guarded else positions
 
 
 def tell(state: TrustRegion, scores: Scores, space: Space, *, noisy: bool = False) -> TrustRegion:

@@ -1,5 +1,6 @@
 """The live table. A thread draws it at its own pace, so a generation costs one append."""
 
+import itertools
 import os
 import sys
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
@@ -18,9 +20,11 @@ from rich.table import Table
 from rich.text import Text
 
 from psocli.config.load import Config
+from psocli.engine.core.points import Point
+from psocli.engine.core.space import Space
 from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
-from psocli.views.formatting import busy, counted, duration, figure
+from psocli.views.formatting import busy, counted, duration, figure, label
 from psocli.views.progress.capture import Capture
 from psocli.views.progress.plain import Progress, headline, repeating, share_done, time_left
 
@@ -28,6 +32,7 @@ ROWS = 10
 FRAME_SECONDS = 0.25
 SLOW_SECONDS = 1.0  # a generation that takes longer has its evaluations counted as they finish
 GAP = 2
+MAX_VARIABLES, VARIABLE_WIDTH = 20, 9
 
 
 class Column(NamedTuple):
@@ -50,14 +55,16 @@ DROPPED_FIRST = ("Phase", "Evaluations", "Violation", "Mean")  # on a narrow ter
 
 class LiveTable(Progress):
     def __init__(self) -> None:
-        self._new: deque[HistoryRow] = deque(maxlen=ROWS)
-        self._rows: deque[HistoryRow] = deque(maxlen=ROWS)
+        self._new: deque[tuple[HistoryRow, Point | None]] = deque(maxlen=ROWS)
+        self._rows: deque[tuple[HistoryRow, Point | None]] = deque(maxlen=ROWS)
         self._first: HistoryRow | None = None
 
     @contextmanager
     def showing(self, config: Config, state: RunState, folder: Path | None) -> Iterator[None]:
         self._options, self._zero = config.options, time.monotonic() - state.seconds
         self._sign, self._state = config.problem.sign, state
+        self._problem, self._space = config.problem, Space(config.problem, config.options)
+        self._names = config.problem.names[:MAX_VARIABLES]
         self.notice(headline(config, state, folder))
         terminal = os.fdopen(os.dup(2), "w", encoding=sys.stderr.encoding, errors="replace")
         console = Console(file=terminal)
@@ -89,13 +96,14 @@ class LiveTable(Progress):
 
     def generation(self, row: HistoryRow) -> None:
         self._first = self._first or row
-        self._new.append(row)
+        self._new.append((row, self._state.counts.best))
 
     def _render(self, width: int, height: int, last: bool) -> RenderableType:
         new = [self._new.popleft() for _ in range(len(self._new))]
         # When a frame would replace the whole table, it adds one row: the table then shows the trend.
         self._rows.extend(new[-1:] if len(new) == len(self._rows) == ROWS else new)
-        rows = list(self._rows)[-max(1, height - 6) :]
+        shown = list(self._rows)[-max(1, height - 6) :]
+        rows = [row for row, _ in shown]
         seconds = time.monotonic() - self._zero
         if not rows:
             words = (
@@ -106,7 +114,22 @@ class LiveTable(Progress):
             )
             return Text("" if last else f"{'  '.join(filter(None, words))}\n", "dim")
         # The empty line leaves the cursor where a killed run's shell prompt does no harm.
-        return Group(table(rows, width), self._footer(rows[-1], seconds, width, last), Text())
+        return Group(
+            table(rows, width, self._variables([best for _, best in shown])),
+            self._footer(rows[-1], seconds, width, last),
+            Text(),
+        )
+
+    def _variables(self, bests: list[Point | None]) -> dict[str, list[str]]:
+        """The cells of the first variables, at each generation's best point."""
+        space, variables = self._space, list(itertools.islice(self._problem.variables.values(), MAX_VARIABLES))
+        points = [space.decode(best.position[None])[0, :MAX_VARIABLES].tolist() if best else None for best in bests]
+
+        def cell(index: int, x: list[float] | None) -> str:
+            value = x and (variables[index].present(x[index]) if variables else x[index])
+            return label(figure(value), VARIABLE_WIDTH + 3)
+
+        return {name: [cell(index, x) for x in points] for index, name in enumerate(self._names)}
 
     def _busy(self) -> str:
         workers = self._state.workers
@@ -133,7 +156,8 @@ class LiveTable(Progress):
         return footer
 
 
-def table(rows: list[HistoryRow], width: int) -> Table:
+def table(rows: list[HistoryRow], width: int, variables: dict[str, list[str]] | None = None) -> Table:
+    """As many of `variables` follow as there is room for."""
     absent = ("Front", "Hypervolume") if rows[-1].front is None else ("Best", "Mean")
     columns = {name: column for name, column in COLUMNS.items() if name not in absent}
     cells = {name: [column.cell(row) for row in rows] for name, column in columns.items()}
@@ -144,6 +168,14 @@ def table(rows: list[HistoryRow], width: int) -> Table:
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, GAP - 1), pad_edge=False)
     for name, least in widths.items():
         grid.add_column(name, justify="left" if name == "Phase" else "right", width=least, no_wrap=True)
+    shown, room = [cells[name] for name in widths], width - sum(widths.values()) - GAP * (len(widths) - 1)
+    for name, column in (variables or {}).items() if len(widths) == len(columns) else ():
+        heading = label(name, 2 * VARIABLE_WIDTH)
+        least = max(VARIABLE_WIDTH, *map(cell_len, [heading, *column]))
+        if (room := room - GAP - least) < 0:
+            break
+        grid.add_column(Text(heading), justify="right", width=least, no_wrap=True)
+        shown.append(column)
     for index, row in enumerate(rows):
-        grid.add_row(*(cells[name][index] for name in widths), style="bold" if row is rows[-1] else None)
+        grid.add_row(*(Text(column[index]) for column in shown), style="bold" if row is rows[-1] else None)
     return grid

@@ -95,6 +95,8 @@ def _unsettled(solution: Solution) -> Iterator[Advice]:
     if solution.config.problem.several_objectives:
         yield from _growing_front(solution)
         return
+    if solution.state.closing and solution.state.closing.noise:  # the history is one of lucky samples
+        return
     if (budget := _larger_budget(solution)) and (evidence := _recent_progress(solution)):
         yield Advice(f"{evidence} A larger budget may do better:", _command(solution, budget))
     stalled = solution.state.stop in (Stop.STALLED.name, Stop.STALL_TIME.name)

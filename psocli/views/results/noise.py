@@ -35,8 +35,9 @@ def noise_in_words(state: RunState, names: list[str]) -> str:
         return ""
     if schedule.noise.finding != REPEATABLE:
         return "random: a repeated point gave other values"
-    rounded = f", which are rounded to {schedule.noise.digits} digits" if schedule.noise.digits else ""
-    return f"none: a repeated point gave the same values{rounded}"
+    if schedule.noise.digits:
+        return f"none: the values are repeatable, and rounded to {schedule.noise.digits} digits"
+    return "none: a repeated point gave the same values"
 
 
 def _chance(value: float, error: float, confirmed: Confirmation) -> str:

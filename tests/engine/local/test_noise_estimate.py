@@ -13,7 +13,7 @@ def estimate(function):
 
 
 def test_an_exact_line_has_its_slope_over_the_range_and_no_noise():
-    assert estimate(lambda x: 3 * x) == (0, pytest.approx(30), False, 0, False)
+    assert estimate(lambda x: 3 * x) == (0, pytest.approx(30), False, 0, False, False)
 
 
 def test_rounding_shows_as_noise_of_at_most_its_last_digit():

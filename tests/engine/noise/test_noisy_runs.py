@@ -70,8 +70,8 @@ def test_repeatable_values_cost_at_most_a_repeat(function, repeats):
 
 
 def test_the_summary_names_rounding(capsys):
-    solve(lambda x: float(f"{bowl(x) + np.sin(3 * x).sum():.3e}"), 1500, display="final")
-    assert "the same values, which are rounded to 4 digits" in " ".join(capsys.readouterr().out.split())
+    solve(lambda x: float(f"{bowl(x) + np.sin(3 * x).sum():.5e}"), 1500, display="final")
+    assert "repeatable, and rounded to 6 digits" in " ".join(capsys.readouterr().out.split())
 
 
 def test_noisy_false_keeps_the_least_value():

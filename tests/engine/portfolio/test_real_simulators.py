@@ -1,6 +1,7 @@
 """`auto` with few evaluations, and with the flaws that real simulators have. Every optimum is known."""
 
 import csv
+import zlib
 from itertools import pairwise
 
 import numpy as np
@@ -162,3 +163,14 @@ def test_the_models_start_from_reused_points(tmp_path):
     narrower = {"fitness": truss, "variables": AREAS | {"A1": AREAS["A1"] | {"min": 5e-5}}}
     best = 7850 * (5e-5 + 100e6 / (0.002 * 210e9 * 5000 - 25e6 / 5e-5))
     assert solve(narrower, 12, seed=2, reuse=[tmp_path])[1] == pytest.approx(best, rel=2e-3)
+
+
+def test_jitter_does_not_leave_the_budget_to_a_gradient(tmp_path):
+    def jittery(p):
+        exact, off = truss(p), 1e-5 * np.random.default_rng(zlib.crc32(repr(p).encode())).uniform(-1, 1, 2)
+        return {"f": exact["f"] + off[0], "c": exact["c"] + off[1]}
+
+    assert solve({"fitness": jittery, "variables": AREAS}, 200, out=tmp_path)[1] == pytest.approx(0.8411, abs=2e-4)
+    with (tmp_path / "history.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert 0 < sum(int(b["funccount"]) - int(a["funccount"]) for a, b in pairwise(rows) if b["phase"] == "slsqp") < 30
