@@ -88,7 +88,9 @@ def test_journalled_answers_are_not_paid_for_again(stored, tmp_path):
     with mock.patch.object(Objective, "__call__", autospec=True, side_effect=Objective.__call__) as calls:
         funccount = resume(folder)["output"]["funccount"]
     paid = [call.args[1].id for call in calls.call_args_list if call.args[1].id]
-    known = checkpoint.load(stored).state.counts.funccount if is_dropped(stored) else max(journalled_ids(stored))
+    # The last digits of a model's points depend on the processor, so elsewhere their replay asks for others.
+    astray = is_dropped(stored) or stored.name in ("surrogate", "regression", "gauss-newton")
+    known = checkpoint.load(stored).state.counts.funccount if astray else max(journalled_ids(stored))
     free = set(range(paid[0], funccount + 1)) - set(paid)  # on another path, a journalled point may be met later
     assert paid[0] > known and paid == sorted(set(paid)) and len(free) <= max(journalled_ids(stored)) - known
     assert paid[0] <= max(journalled_ids(stored)) + 1

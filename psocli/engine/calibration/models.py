@@ -8,7 +8,6 @@ and Roberts, "A derivative-free Gauss-Newton method"; with more it resembles Pow
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from psocli.arrays import Floats
 
@@ -66,6 +65,8 @@ class Regression:
         self._nuggets = NUGGET + np.clip(slopes / (STEEP * near[-2:][0] + 1e-300) - 1, 0, 1e30) ** 2
 
     def fit(self, roughness: float, smoothness: float) -> Fitted:
+        from scipy.linalg import lapack
+
         size, count = self._size, len(self.distances)
         noise = (roughness / self.distances) ** 2
         kernel = self._squares + self._cubes / smoothness**2 + self._quartics / smoothness**4 + np.outer(noise, noise)
@@ -82,6 +83,8 @@ class Regression:
         return Fitted(float(misfit), float(curvature * roughness**2), whitening, triangle[:size])
 
     def model(self, fitted: Fitted, centre: Floats) -> Model:
+        from scipy.linalg import lapack
+
         size, whitening = self._size, fitted.whitening
         slopes = lapack.dtrtrs(fitted.triangle[:, :size], fitted.triangle[:, size:])[0]
         curvatures = whitening.T @ (whitening @ (self._rows[:, size:] - self._rows[:, :size] @ slopes))

@@ -112,8 +112,8 @@ def test_without_a_budget_an_easy_problem_ends_by_agreement(algorithm, most):
 
 
 @pytest.mark.parametrize(("power", "smooth"), [(2, True), (1, False)])
-def test_only_a_crease_is_searched_again_after_the_lines(power, smooth, tmp_path):
-    _, fval, *_ = solve(lambda x: (np.abs(x - OPTIMUM) ** power).sum(axis=1) + 1e-9, None, out=tmp_path)
+def test_only_a_crease_is_searched_again_after_the_gradient(power, smooth, tmp_path):
+    _, fval, *_ = solve(lambda x: (np.abs((x - OPTIMUM) @ TURN) ** power).sum(axis=1) + 1e-9, None, out=tmp_path)
     with (tmp_path / "history.csv").open() as file:
         order = [phase for phase, _ in groupby(row["phase"] for row in csv.DictReader(file))]
     assert order[:5] == ["swarm", "surrogate", "coordinates", "bfgs", "swarm" if smooth else "cmaes"]
