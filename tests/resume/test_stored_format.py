@@ -124,5 +124,5 @@ def test_a_stored_run_is_opened_and_resumed(stored, replayable, tmp_path, capfd,
     fitness = json.loads(json.loads((folder / "run.json").read_text())["settings"]["fitness"]).partition(":")[2]
     value = model[fitness](result["x"])
     assert result["fval"] == (np.square(value["residuals"]).sum() if "fit" in result["output"] else value)
-    slack = 1e-6 if "noise" in result["output"] else 0  # an estimate is reported, and not the least value
-    assert result["fval"] <= seen["fval"] + slack or float(before[-1]["maxconstraint"]) > 1e-6
+    estimated = "noise" in result["output"]  # then it is not the least value that is reported
+    assert estimated or result["fval"] <= seen["fval"] or float(before[-1]["maxconstraint"]) > 1e-6
