@@ -16,6 +16,7 @@ from psocli.errors import ConfigError, UserCodeError
 
 PACKAGE_DIR = f"{Path(__file__).parent.parent}/"
 
+_executed: dict[Path, bytes] = {}  # the source of each file as it was imported: a notebook may edit it between runs
 _moves: dict[str, str] = {}  # for each directory that an import changed to, the one that it began in
 
 
@@ -87,13 +88,14 @@ def _import_file(path: Path) -> ModuleType:
     taken = name in sys.modules and getattr(sys.modules[name], "__file__", None) != str(path)
     if taken or not name.isidentifier() or name in sys.stdlib_module_names:
         name = f"pso_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    if name not in sys.modules:
+    if name not in sys.modules or (path in _executed and _executed[path] != path.read_bytes()):
+        _executed[path] = path.read_bytes()
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
         module.__spec__ = importlib.util.spec_from_file_location(name, path)
         try:
             with user_code_errors(f"Importing {path}"):  # from the source: stale bytecode would hide a quick edit
-                exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+                exec(compile(_executed[path], path, "exec", dont_inherit=True), vars(module))
         except BaseException:
             del sys.modules[name]
             raise

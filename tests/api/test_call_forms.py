@@ -110,3 +110,10 @@ def test_maximizing_mirrors_minimizing_and_keeps_the_users_sign(tmp_path):
     assert (high.fval, high.states[-1].fval, high.exitflag) == (-low.fval, -low.fval, 2)
     assert np.array_equal(high.states[0].scores, -low.states[0].scores)
     assert float(table(tmp_path / "history.csv")[-1]["best"]) == high.fval
+
+
+def test_a_file_that_is_edited_between_two_calls_is_imported_again(tmp_path):
+    problem = {"fitness": "edited.py:f", "config_dir": str(tmp_path), "lb": [0], "ub": [1]}
+    for value in (1, 2):
+        (tmp_path / "edited.py").write_text(f"def f(x): return {value}")
+        assert psocli.pso(problem, options={"max_evaluations": 3})[1] == value

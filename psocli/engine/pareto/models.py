@@ -65,7 +65,9 @@ class FrontModels:
         self._origin = embedding.features(points[[row]])[0]
         known = replace(known, ceq=np.hstack([known.ceq, known.vectors[:, 1:]]))  # carried through the sampling
         region = trust_region.init(known.point(row))
-        sample, self.reach, *_ = trust_region._sample(region, known, points, points[row], embedding, noisy=False)
+        sample, self.reach, *_ = trust_region.training_sample(
+            region, known, points, points[row], embedding, noisy=False
+        )
         x, values = sample.x, sample.values
         self._extent = float(np.linalg.norm(x, axis=1).max())
         self._floors = np.array([_floor(column) for column in (values[:, 0], *values[:, -others:].T)])

@@ -50,7 +50,7 @@ def ask(
         embedding.unit(context.space.rounded(state.centre.position[None]))[0],
         embedding.unit(known.positions),
     )
-    sample, reach, rows, failed = _sample(state, known, points, centre, embedding, noisy)
+    sample, reach, rows, failed = training_sample(state, known, points, centre, embedding, noisy)
     models = LocalModels(sample, state.settings, state.batches, noisy=noisy)
     near = Neighbourhood(embedding, models, centre, reach)
     best, optima, forced = near.optima(state.radius, rng)
@@ -83,7 +83,7 @@ def ask(
     )
 
 
-def _sample(
+def training_sample(
     state: TrustRegion, known: Scores, points: Floats, centre: Floats, embedding: Embedding, noisy: bool
 ) -> tuple[Sample, float, Indices, Floats]:
     """What to learn from, the unit of its inputs, its rows among the known, and the failed points."""

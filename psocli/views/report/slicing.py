@@ -17,7 +17,7 @@ from psocli.objective.goal import Goal
 from psocli.views.formatting import label
 from psocli.views.report.evaluations import Evaluations
 from psocli.views.report.response import Neighbourhood, Response
-from psocli.views.results.solution import ACTIVE, Solution, _names
+from psocli.views.results.solution import ACTIVE, Solution, constraint_labels
 
 RADII = (1.0, 0.2, 0.04, 0.008)  # of the ranges
 MAX_INPUTS = 40
@@ -187,7 +187,7 @@ def constraint_names(solution: Solution, best: Point) -> list[str]:
         ("aineq", "c", best.c, details.c_names, goal.inequalities),
         ("aeq", "ceq", best.ceq, details.ceq_names, goal.equalities),
     ):
-        names += _names(matrix, len(getattr(space, matrix)), kind, given, len(values) - len(limits))
+        names += constraint_labels(matrix, len(getattr(space, matrix)), kind, given, len(values) - len(limits))
         names += [label(limit.output) for limit in limits]
     return names
 

@@ -144,7 +144,7 @@ class Solution:
             ("aeq", "ceq", best.ceq, equalities, details.ceq_names, goal.equalities),
         ):
             others = max(0, len(values) - len(limits))
-            names = _names(matrix, len(getattr(self.space, matrix)), kind, given, others)
+            names = constraint_labels(matrix, len(getattr(self.space, matrix)), kind, given, others)
             every += map(Constraint, names, values.tolist(), standings.tolist())
             for limit, value, standing in zip(limits, values[others:].tolist(), standings[others:], strict=False):
                 output = self.outputs.get(limit.output, self.fval if limit.output == "f" else None)
@@ -240,7 +240,7 @@ class Solution:
         return [f"{one}: {one.standing}" for one in self.constraints if one.limit]
 
 
-def _names(matrix: str, rows: int, returned: str, given: list[str], total: int) -> list[str]:
+def constraint_labels(matrix: str, rows: int, returned: str, given: list[str], total: int) -> list[str]:
     """The linear rows come first. `given` has a name or "" for each of the others, if it is not empty."""
     names = [f"{matrix}[{index}]" for index in range(min(rows, total))]
     given = given if len(given) == total - rows else [""] * (total - rows)
