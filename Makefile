@@ -29,6 +29,12 @@ bench bench-quick: export OMP_NUM_THREADS = 1
 
 bench: $(VENV)/installed-bench
 	$(BIN)/python benchmarks/quality.py
+	$(BIN)/python benchmarks/simulators.py
+	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/noise.py
+	$(BIN)/python benchmarks/uneven.py
+	$(BIN)/python benchmarks/keeping_up.py
+	$(BIN)/python benchmarks/fronts.py
 	$(BIN)/python benchmarks/hard_cases.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/workers.py
