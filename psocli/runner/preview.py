@@ -1,8 +1,7 @@
 """Showing the evaluations of a slow generation as they finish, long before they are counted."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from psocli.errors import PsoError
 from psocli.evaluation.blocks import Block
 from psocli.evaluation.gateway import Gateway
 from psocli.evaluation.records import Details
+from psocli.runner.repeating import repeating
 from psocli.store.latest import Latest
 from psocli.store.recorder import Recorder
 from psocli.store.state import RunState
@@ -39,23 +39,13 @@ class Preview:
         """A generation has ended."""
         self._recorded, self._busy = self._state.counts.funccount, 0
 
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        ended = threading.Event()
+    def running(self) -> AbstractContextManager[None]:
+        return repeating(self._look, SECONDS)
 
-        def repeat() -> None:
-            while not ended.wait(SECONDS):
-                if self._generation == self._state.generation:
-                    self.update()
-                self._generation = self._state.generation
-
-        thread = threading.Thread(target=repeat, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            ended.set()
-            thread.join()
+    def _look(self) -> None:
+        if self._generation == self._state.generation:
+            self.update()
+        self._generation = self._state.generation
 
     def update(self) -> None:
         """A fault that shows here is left for the run to meet."""

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from psocli.runner.repeating import repeating
 from psocli.store.logs import HistoryRow
 from psocli.views.formatting import counted, duration, figure, label
-from psocli.views.progress.plain import LINE_SECONDS, Progress, repeating
+from psocli.views.progress.plain import LINE_SECONDS, Progress
 
 SHOWN_FAILURES = 3
 

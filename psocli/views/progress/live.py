@@ -22,11 +22,12 @@ from rich.text import Text
 from psocli.config.load import Config
 from psocli.engine.core.points import Point
 from psocli.engine.core.space import Space
+from psocli.runner.repeating import repeating
 from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
 from psocli.views.formatting import busy, counted, duration, figure, label
 from psocli.views.progress.capture import Capture
-from psocli.views.progress.plain import Progress, headline, repeating, share_done, time_left
+from psocli.views.progress.plain import Progress, headline, share_done, time_left
 
 ROWS = 10
 FRAME_SECONDS = 0.25

@@ -2,13 +2,13 @@
 
 import math
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from psocli.config.load import Config
 from psocli.config.settings.options import Options
+from psocli.runner.repeating import repeating
 from psocli.store.latest import Latest
 from psocli.store.logs import HistoryRow
 from psocli.store.state import RunState
@@ -38,24 +38,6 @@ def headline(config: Config, state: RunState, folder: Path | None) -> str:
     verb = f"Resuming at generation {state.generation}:" if state.generation >= 0 else "Running"
     place = f", in {folder}" if folder else ""
     return f"{verb} {config.options.algorithm} with seed {config.options.seed}{place}"
-
-
-@contextmanager
-def repeating(action: Callable[[], None], seconds: float) -> Iterator[None]:
-    """Calls `action` from a thread, so that it keeps its pace however long a generation takes."""
-    ended = threading.Event()
-
-    def repeat() -> None:
-        while not ended.wait(seconds):
-            action()
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()
 
 
 class Progress:
