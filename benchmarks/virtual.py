@@ -7,8 +7,10 @@ import numpy as np
 
 from psocli.config.load import load
 from psocli.config.source import Source
-from psocli.runner.loop import Runner, initial_state
+from psocli.runner.loop import run_to_end
+from psocli.runner.run import Run
 from psocli.session.user_code import UserCode
+from psocli.store.state import initial_state
 from psocli.views.progress.plain import Progress
 
 
@@ -66,6 +68,6 @@ def solve(workers, problem, watcher=None, **options):
     config = load(Source({"problem": problem, "options": options}))
     code, state = UserCode(config), initial_state(config)
     workers.objective = code.objective
-    parts = {"callbacks": code.callbacks, "watcher": watcher or Progress(), "recorder": None, "folder": None}
-    Runner(config, state, backend=workers, clock=workers, **parts).run()
+    watcher = watcher or Progress()
+    run_to_end(Run(config, state, backend=workers, clock=workers, callbacks=code.callbacks, watcher=watcher))
     return state

@@ -1,8 +1,11 @@
 """The ways a run can end early. Each class carries its exit code."""
 
+import errno
 import signal
 
 Key = tuple[str | int, ...]
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
+DISK_FULL_ADVICE = "The disk is full: free some space, or move the folder."
 
 
 class PsoError(Exception):

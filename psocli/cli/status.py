@@ -5,11 +5,10 @@ import typer
 
 from psocli.cli import shared, streams
 from psocli.engine.core.space import Space
-from psocli.runner.loop import initial_state
 from psocli.runner.result import front_rows, snapshot, to_json
 from psocli.store import journal
 from psocli.store.folder import FAILURE, RunFolder, find
-from psocli.store.state import RunState
+from psocli.store.state import RunState, initial_state
 from psocli.views.formatting import busy, counted, duration, figure, label, listing, printable
 from psocli.views.results.solution import Solution
 from psocli.views.results.summary import front_lines, output_lines

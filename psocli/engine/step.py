@@ -43,3 +43,14 @@ def _rescored(swarm: Swarm, context: Context) -> Swarm:
     positions = context.space.clip(swarm.personal_bests)
     ranks = context.score(positions).ranks
     return Swarm(positions, swarm.velocities, ranks, positions, ranks)
+
+
+def without_ranks(swarm: Swarm | None, best: Point | None) -> SearchState:
+    """The search once its ranks have proved void. One particle learns of the best point, if there is one."""
+    if swarm is None:
+        return SearchState()
+    ranks, bests = np.full(len(swarm.positions), ranking.WORST), swarm.personal_bests.copy()
+    best_ranks = ranks.copy()
+    if best:
+        bests[0], best_ranks[0] = best.position, best.rank
+    return SearchState(Swarm(swarm.positions, swarm.velocities, ranks, bests, best_ranks))

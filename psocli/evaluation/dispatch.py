@@ -8,15 +8,14 @@ import numpy as np
 from psocli.arrays import Indices
 from psocli.backends.base import Backend, Serial
 from psocli.config.load import Config
-from psocli.errors import PsoError, UserCodeError
+from psocli.errors import UserCodeError
 from psocli.evaluation.batch import Batch, Part, index
+from psocli.evaluation.failures import FailurePolicy, disk_full
 from psocli.evaluation.records import Memory
 from psocli.objective.jobs import Job, Outcome
 
-SHOWN_FAILURES = 3
 SLOW_SECONDS = 0.5
 GROUP_SECONDS = 0.01  # of nonlcon in one job; so much may be repeated after a kill
-DISK_FULL = "The disk is full: free some space, or move the folder."
 
 
 class _Queue:
@@ -51,8 +50,7 @@ class Dispatcher:
     def __init__(self, config: Config, backend: Backend, memory: Memory, notify: Callable[[str], None]) -> None:
         self.problem, self.options = config.problem, config.options
         self.backend, self.memory, self.notify = backend, memory, notify
-        self.skipped = 0
-        self.last_failure = ""
+        self.failures = FailurePolicy(config, notify)
         # A job costs more than a quick nonlcon. Points share one only where any failure ends the run.
         self._may_group = isinstance(backend, Serial) and self.options.on_error == "stop" and not self.options.retries
         self._group = 1
@@ -62,14 +60,14 @@ class Dispatcher:
         """Rows are started in order, and no more once `overdue`."""
         queue = _Queue(batch, self._parts(batch, rows), overdue, self.options.seed or 0)
         tries: dict[int, int] = {}
-        full = ""
+        full = None
         for job, outcome in self.backend.run(queue):
             overdue()  # raises after a signal, which the user's code may have swallowed into a false value
             part = queue.parts[job.ticket]
             queue.under_way -= 1
             if outcome.disk_full:
                 queue.waiting.clear()
-                full = outcome.error
+                full = disk_full(outcome)
                 continue
             if outcome.error:
                 tries[job.ticket] = tries.get(job.ticket, 0) + 1
@@ -82,25 +80,25 @@ class Dispatcher:
             if outcome.seconds > SLOW_SECONDS and not batch.complete:
                 self.after_slow()
         if full:
-            raise PsoError(f"{full}\n{DISK_FULL}")
+            raise full
         if queue.failures:
             raise UserCodeError(queue.failures[min(queue.failures)])
         if batch.task == "constraints" and self._may_group:
             self._group = max(1, int(GROUP_SECONDS * len(rows) / (batch.seconds[rows].sum() + 1e-9)))
 
     def _stands(self, queue: _Queue, job: Job, outcome: Outcome, tries: int) -> bool:
-        """The failure policy. Says whether the failure is the point's answer."""
-        part = queue.parts[job.ticket]
-        if tries <= self.options.retries and not outcome.fatal:
+        """Says whether the failure is the point's answer."""
+        part, verdict = queue.parts[job.ticket], self.failures.verdict(outcome, tries)
+        if verdict == "retry":
             queue.waiting.appendleft(job.ticket)
-        elif outcome.fatal or self.options.on_error == "stop":
+        elif verdict == "stop":
             if queue.under_way and not queue.failures:
-                self.announce_stop(queue.under_way)
-            queue.failures[part[0]] = self.describe(job, outcome)
+                self.failures.announce_stop(queue.under_way)
+            queue.failures[part[0]] = self.failures.describe(job, outcome)
         elif len(part) > 1:
             queue.split(part)  # to find the rows at fault, and keep the others
         else:
-            self.skip(job, outcome)
+            self.failures.skip(job, outcome)
             return True
         return False
 
@@ -120,32 +118,6 @@ class Dispatcher:
             width = batch.x.shape[1]
             runs = [part for run in runs for part in (_shares(run, 2) if len(run) == width > 1 else [run])]
         return runs
-
-    def announce_stop(self, under_way: int) -> None:
-        self.notify(f"An evaluation failed. The run stops after the {under_way} still under way.")
-
-    def describe(self, job: Job, outcome: Outcome) -> str:
-        reason, _, details = outcome.error.partition("\n")
-        constraints = job.task == "constraints"
-        x = f"x = {self.problem.present(job.x[len(outcome.values.f) - 1 if constraints else 0])}"
-        if self.options.vectorized and job.id == 1 and not outcome.fatal:
-            details += (
-                f"\nThe fitness is vectorized, and the batch had shape {job.x.shape}. "
-                "If it takes one point at a time, set `vectorized: false`."
-            )
-        if len(job.x) > 1 and not constraints:
-            return f"A batch of {len(job.x)} evaluations that starts at {x:.2000} failed: {reason}\n{details}".rstrip()
-        who = "nonlcon" if constraints else f"Evaluation {job.id}"
-        return f"{who} failed at {x:.2000}: {reason}\n{details}".rstrip()
-
-    def skip(self, job: Job, outcome: Outcome) -> None:
-        self.skipped += 1
-        self.last_failure = self.describe(job, outcome)
-        if self.skipped == 1:
-            self.notify(f"{self.last_failure}\nThe point is skipped.")
-        elif self.skipped <= SHOWN_FAILURES:
-            more = " Further failures are only counted." if self.skipped == SHOWN_FAILURES else ""
-            self.notify(f"{self.last_failure.splitlines()[0]} (skipped).{more}")
 
 
 def _shares(part: Part, count: int) -> list[Part]:

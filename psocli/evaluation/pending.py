@@ -76,7 +76,7 @@ class PendingPoints:
         if feasible_only and space.constrained:
             spared |= violation(*gateway.constraints(asked.positions)) > gateway.dispatcher.options.tol_con
         afresh = (asked.tags == REPEAT) | gateway.noisy
-        if reused := gateway.reused.find(x):
+        if reused := gateway.ledger.reused.find(x):
             spared[reused[0]] |= ~afresh[reused[0]]
         new: list[int] = []
         remembered: dict[int, Answer] = {}
@@ -152,9 +152,9 @@ class PendingPoints:
         return answers
 
     def count(self, answers: list[Answer]) -> tuple[Proposals, Scores]:
-        batch, tally = self._batch(answers), self._gateway.tally
+        batch, ledger = self._batch(answers), self._gateway.ledger
         rows = np.searchsorted(self.pending.ids, batch.ids)
-        points, tally.uncounted = self.pending.points.take(rows), self.pending.ids
+        points, ledger.uncounted = self.pending.points.take(rows), self.pending.ids
         self._remove(rows)
         for job, outcome in answers:
             if self._cache:
@@ -162,7 +162,7 @@ class PendingPoints:
         try:
             return points, self._gateway.settle(points.positions, batch)
         finally:
-            tally.uncounted = tally.uncounted[:0]
+            ledger.uncounted = ledger.uncounted[:0]
 
     def _batch(self, answers: list[Answer], *, apart: bool = False) -> Batch:
         batch = self._gateway.new_batch(self._task, np.vstack([job.x for job, _ in answers]), apart=apart)

@@ -1,4 +1,4 @@
-"""What the gateway hands to the store: answers, counts and finished evaluations."""
+"""What the gateway hands to the store: answers and counts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -99,15 +99,6 @@ class Pending:
         """A test of ids."""
         ids = set(self.ids.tolist())
         return lambda id: id <= funccount + len(ids) and id not in ids
-
-
-class Evaluations(NamedTuple):
-    """Evaluations that were just counted: `rows` of `batch`. `f` and the violations are the whole batch's."""
-
-    batch: Batch
-    rows: Indices
-    f: Floats  # the objective, in the user's sign
-    violations: Floats
 
 
 class Record(NamedTuple):

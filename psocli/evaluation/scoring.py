@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from psocli.arrays import Floats, Indices, Mask
-from psocli.config.settings.problem import Problem
 from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import rank, violation
 from psocli.engine.core.space import Space
@@ -26,18 +25,18 @@ class Request(NamedTuple):
 
 
 class Scorer:
-    def __init__(self, space: Space, problem: Problem, tolerance: float, shapes: dict[Task, Shape]) -> None:
-        self._goal, self._sign, self._tolerance, self._shapes = Goal(problem), problem.sign, tolerance, shapes
+    def __init__(self, space: Space, goal: Goal, tolerance: float, shapes: dict[Task, Shape]) -> None:
+        self.goal, self._sign, self._tolerance, self._shapes = goal, goal.sign, tolerance, shapes
         self._linear = len(space.aineq), len(space.aeq)
         self._has_nonlcon = space.has_nonlcon
-        self._named = self._goal.needed != ("f",)
+        self._named = self.goal.needed != ("f",)
 
     def fail_bare(self, batch: Batch) -> list[int]:
         """A number such as 1e10, in the place of a whole result, is the function's way to say that it failed."""
         rows, reason = batch.bare, BARE
         if self._named and batch.task != "constraints":
             rows = [*rows, *(row for row in np.flatnonzero(np.isfinite(batch.f)).tolist() if row not in batch.outputs)]
-            reason = f"The fitness returned a bare number, and no mapping with {', '.join(self._goal.needed)}."
+            reason = f"The fitness returned a bare number, and no mapping with {', '.join(self.goal.needed)}."
         if rows:
             rows = sorted({row for row in rows if np.isfinite(batch.f[row]) or row in batch.outputs})
             for row in rows:
@@ -48,7 +47,7 @@ class Scorer:
         """The batch's objective in the user's sign, and the scores of all that was asked for."""
         positions, rows, skipped, screened = request
         count = len(positions)
-        objective, c, ceq = self._goal.derive(batch.values) if self._named else (batch.f, batch.c, batch.ceq)
+        objective, c, ceq = self.goal.derive(batch.values) if self._named else (batch.f, batch.c, batch.ceq)
         f = objective if self._sign > 0 else -objective
         if not isinstance(rows, slice):
             f, c, ceq = scattered(f, rows, count, np.nan), scattered(c, rows, count, 0), scattered(ceq, rows, count, 0)
@@ -56,7 +55,7 @@ class Scorer:
             c, ceq = np.concatenate([screened[0], c], axis=1), np.concatenate([screened[1], ceq], axis=1)
         violations = violation(c, ceq)
         scores = Scores(positions, f, c, ceq, violations, rank(f, violations, self._tolerance, skipped))
-        if self._named and (vectors := self._goal.vectors(batch.values)) is not None:
+        if self._named and (vectors := self.goal.vectors(batch.values)) is not None:
             scores.objectives = scattered(vectors, rows, count, np.nan)
         return objective, scores
 
@@ -71,7 +70,7 @@ class Scorer:
     def outputs(self, batch: Batch, row: int) -> Outputs:
         """With `f`, if that is one of the further objectives: the tables' own `f` is the first."""
         outputs = batch.outputs.get(row, {})
-        return outputs | {"f": float(batch.f[row])} if outputs and "f" in self._goal.objectives[1:] else outputs
+        return outputs | {"f": float(batch.f[row])} if outputs and "f" in self.goal.objectives[1:] else outputs
 
     def block(self, request: Request, batch: Batch, rows: Indices, f: Floats, scores: Scores) -> Block:
         """Of `rows` of the batch."""
@@ -90,7 +89,7 @@ class Scorer:
             c, ceq, violations = c[places], ceq[places], violations[places]
         values = Values(raw, c, ceq, c[:, :0], outputs, self.columns(request, batch))
         return Block(
-            ids, x, seconds, f, violations, values, errors, self._linear, self._goal.widths, int(bool(batch.repeat))
+            ids, x, seconds, f, violations, values, errors, self._linear, self.goal.widths, int(bool(batch.repeat))
         )
 
 

@@ -1,7 +1,7 @@
 """Jobs that go to a back end one by one, and answers that come back in their order of arrival.
 
 Where evaluations run elsewhere, a thread drives the back end. It keeps each answer and starts the next job while the
-run's own thread is busy with its models. It holds the failure policy, and decides nothing about the search.
+run's own thread is busy with its models. It applies the failure policy, and decides nothing about the search.
 """
 
 import sys
@@ -10,8 +10,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
-from psocli.errors import PsoError, UserCodeError
-from psocli.evaluation.dispatch import DISK_FULL, Dispatcher
+from psocli.errors import UserCodeError
+from psocli.evaluation.dispatch import Dispatcher
+from psocli.evaluation.failures import disk_full
 from psocli.objective.jobs import Job, Outcome
 
 Answer = tuple[Job, Outcome]
@@ -155,23 +156,24 @@ class JobStream:
                 self._fail(error)
 
     def _receive(self, job: Job, outcome: Outcome) -> None:
-        dispatcher, options = self._dispatcher, self._dispatcher.options
+        failures = self._dispatcher.failures
         if job.task == "constraints":
             self._screened.append((job, outcome))
             return
         tries = self._tries.pop(job.id, 0) + 1
+        verdict = outcome.error and failures.verdict(outcome, tries)
         if outcome.disk_full:
-            self._fail(PsoError(f"{outcome.error}\n{DISK_FULL}"))
-        elif outcome.error and tries <= options.retries and not outcome.fatal:
+            self._fail(disk_full(outcome))
+        elif verdict == "retry":
             self._tries[job.id] = tries
             self._waiting.appendleft(job)
-        elif outcome.error and (outcome.fatal or options.on_error == "stop"):
+        elif verdict == "stop":
             if self._under_way > 1 and not self._failure:
-                dispatcher.announce_stop(self._under_way - 1)
-            self._fail(UserCodeError(dispatcher.describe(job, outcome)))
+                failures.announce_stop(self._under_way - 1)
+            self._fail(UserCodeError(failures.describe(job, outcome)))
         else:
-            if outcome.error:
-                dispatcher.skip(job, outcome)
+            if verdict == "skip":
+                failures.skip(job, outcome)
             self._keep(job, outcome)
             self.arrived.append((job, outcome))
 

@@ -1,7 +1,6 @@
 """Keeping the counts: evaluations, failures, the best point, and what the user is warned of."""
 
 import bisect
-import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from math import isfinite
@@ -15,13 +14,12 @@ from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.ranking import WORST, better
 from psocli.engine.core.space import Space
 from psocli.errors import UserCodeError
-from psocli.evaluation.batch import Batch, Shape
+from psocli.evaluation.batch import Batch
 from psocli.evaluation.blocks import Block
 from psocli.evaluation.front_keeper import FrontKeeper
-from psocli.evaluation.records import Counts, Details, StoredShape
+from psocli.evaluation.records import Counts, Details
 from psocli.evaluation.reused import Reused
-from psocli.objective.jobs import Task
-from psocli.objective.values import Columns, Outputs
+from psocli.objective.values import Outputs
 
 MAX_WARNINGS = 30
 FLAT_POINTS = 30
@@ -40,17 +38,7 @@ class Tally:
     def __init__(self, counts: Counts, sign: float, fronts: FrontKeeper | None = None) -> None:
         self.counts, self._sign, self.fronts = counts, sign, fronts
         self.show: Callable[[str], None] = lambda text: None
-        self._sum, self._count = 0.0, 0
-        self.uncounted = np.empty(0, np.int64)  # in an asynchronous run, the ids that have been given and not counted
-
-    @property
-    def sums(self) -> tuple[float, int]:
-        """What `take_mean` would divide."""
-        return self._sum, self._count
-
-    @sums.setter
-    def sums(self, sums: tuple[float, int]) -> None:
-        self._sum, self._count = sums
+        self.sums = 0.0, 0  # of the finite values since `take_mean`, and their number
 
     def warn(self, text: str) -> None:
         """Shows `text` once in a run, and keeps it with the run."""
@@ -59,9 +47,8 @@ class Tally:
 
     def take_mean(self) -> float:
         """The mean of the finite values counted since the last call."""
-        mean = self._sum / self._count if self._count else np.nan
-        self._sum, self._count = 0.0, 0
-        return mean
+        (total, count), self.sums = self.sums, (0.0, 0)
+        return total / count if count else np.nan
 
     def count(self, batch: Batch, f: Floats, fresh: Indices) -> None:
         counts = self.counts
@@ -71,7 +58,7 @@ class Tally:
         if not isfinite(total := np.add.reduce(values)):
             values = values[np.isfinite(values)]
             total = values.sum()
-        self._sum, self._count = self._sum + self._sign * float(total), self._count + len(values)
+        self.sums = self.sums[0] + self._sign * float(total), self.sums[1] + len(values)
         counts.funccount += len(fresh)
         counts.failures += len(fresh) - len(values)
 
@@ -104,9 +91,8 @@ class Tally:
         whole = scores.take(ranking.valid(scores.ranks))
         f, c, ceq = (_mean(values)[None] for values in (whole.f, whole.c, whole.ceq))
         violations = ranking.violation(c, ceq)
-        self.counts.best = Scores(whole.positions, f, c, ceq, violations, ranking.rank(f, violations, tolerance)).point(
-            0
-        )
+        ranks = ranking.rank(f, violations, tolerance)
+        self.counts.best = Scores(whole.positions, f, c, ceq, violations, ranks).point(0)
         if details := self.counts.details:
             rows = [outputs.get(row, {}) for row in np.flatnonzero(ranking.valid(scores.ranks)).tolist()]
             means = {
@@ -158,39 +144,7 @@ class Tally:
         if found and self.beats_best(found[0].rank):
             (self.counts.best, self.counts.details), self.counts.best_id = found, 0
 
-    def known_shapes(self, step: int) -> dict[Task, Shape]:
-        """As that step found them."""
-        stored = {task: one for task, one in self.counts.shapes.items() if one.step != step}
-        return {task: _shape(stored[task]) for task in ("fitness", "both", "constraints") if task in stored}
-
-    def note_shape(self, task: Task, shape: Shape, step: int) -> bool:
-        """Returns whether the numbers that were counted for the task so far have turned out to be bare."""
-        counts, former = self.counts, self.counts.shapes.get(task)
-        nonlcon, c_names, ceq_names = shape.columns
-        new = StoredShape(shape.c, shape.ceq, [*nonlcon], [*c_names], [*ceq_names], step)
-        new.funccount, new.failures = counts.funccount, counts.failures
-        new.residuals = shape.residuals
-        same = former and (former.c, former.ceq, former.residuals) == (shape.c, shape.ceq, shape.residuals)
-        if former and same:
-            new.step, new.funccount, new.failures = former.step, former.funccount, former.failures
-        counts.shapes[task] = new
-        if not former or same or former.funccount == counts.funccount:
-            return False
-        counts.failures = former.failures + counts.funccount - former.funccount
-        ends = [former.funccount, *self.uncounted.tolist(), counts.funccount + len(self.uncounted) + 1]
-        ranges = ([max(before, former.funccount) + 1, after - 1] for before, after in itertools.pairwise(ends))
-        counts.bare += [[first, last] for first, last in ranges if first <= last]
-        self._sum, self._count = 0.0, 0
-        return True
-
 
 def _mean(values: Floats) -> Floats:
     """Of each column; exact for one that does not vary."""
     return values[0] + (values - values[0]).mean(axis=0)
-
-
-def _shape(stored: StoredShape) -> Shape:
-    first, second = stored.nonlcon
-    return Shape(
-        stored.c, stored.ceq, Columns((first, second), tuple(stored.c_names), tuple(stored.ceq_names)), stored.residuals
-    )

@@ -14,10 +14,11 @@ import numpy as np
 
 from psocli.arrays import Floats
 from psocli.config.deck.placeholders import EVALUATION_ID, EVALUATION_SEED
+from psocli.errors import NO_SPACE
 from psocli.objective.derived import merged, row_by_row
 from psocli.objective.importing import current_directory, describe_failure, import_source
 from psocli.objective.jobs import Job, Outcome
-from psocli.objective.program import NO_SPACE, Program
+from psocli.objective.program import Program
 from psocli.objective.returns import BadReturn, Reader, joined, stack_nonlcon
 from psocli.objective.values import Values
 

@@ -1,6 +1,5 @@
 """Running the user's `command` for one point, in a folder of its own, and reading its results."""
 
-import errno
 import json
 import os
 import re
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 from psocli.config.deck.formula import FormulaError
 from psocli.config.deck.placeholders import CONFIG_DIR, EVALUATION_ID, EVALUATION_SEED, FormatError, fill
 from psocli.config.formats.text import locate
+from psocli.errors import NO_SPACE
 from psocli.objective import logs, numerals, threads
 from psocli.objective.exit_status import await_own_signal, describe_exit
 from psocli.objective.extraction import Missing, Reading, Rule, extract
@@ -25,7 +25,6 @@ PARAMS, STDOUT, STDERR = "params.json", "stdout.txt", "stderr.txt"
 MAX_RESULT_BYTES = 1 << 26  # room for a million residuals
 USUAL_RESULT_BYTES = 1 << 22
 SHOWN_BYTES, SHOWN_LINES = 2000, 15
-NO_SPACE = (errno.ENOSPC, errno.EDQUOT)
 PROBE_BYTES = 1 << 16
 COPIED_AT = 10**9  # seconds: the time stamp of a template that is to be read back, until the program writes it
 

@@ -6,22 +6,19 @@ same order of arrival gives the same run, however long a model takes and wheneve
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 
-import numpy as np
-
+from psocli.engine import step
 from psocli.engine.asynchronous import method
 from psocli.engine.constraints import boundary
 from psocli.engine.core.context import Context
 from psocli.engine.core.proposals import NOBODY, Proposals
-from psocli.engine.core.state import SearchState
 from psocli.engine.portfolio.restarts import MAX_LISTED
-from psocli.evaluation.gateway import Gateway, RanksVoid, StopStep
+from psocli.evaluation.interruptions import RanksVoid, StopStep
 from psocli.evaluation.pending import PendingPoints
-from psocli.evaluation.records import Pending, Record
+from psocli.evaluation.records import Pending
 from psocli.evaluation.stream import Answer
 from psocli.runner import budget
-from psocli.store.state import RunState
+from psocli.runner.run import Run
 
 GROUPS = 8  # into which the workers' answers are gathered. The queue holds one group and a half
 MIN_GENERATION = 10  # evaluations; a generation has one for each worker if there are more
@@ -29,34 +26,19 @@ BACKLOG = 3  # times the workers: so much further work is shown to a cluster tha
 TRIES = 8  # to get new points from the method, before random ones fill up
 
 
-@dataclass
-class Host:
-    """What the runner lends."""
-
-    rng: np.random.Generator
-    context: Callable[[], Context]
-    stopped: Callable[[], bool]  # it notes the reason in the state
-    overdue: Callable[[], bool]
-    clock: Callable[[], float]
-    end_generation: Callable[[str], None]
-    save: Callable[[], None]
-    without_ranks: Callable[[], SearchState]
-    hopeless: Callable[[], bool]  # whether so many evaluations have failed, and none succeeded, that it gives up
-
-
 class AsynchronousLoop:
-    def __init__(
-        self, state: RunState, gateway: Gateway, host: Host, records: list[Record], journal: Callable[[Record], None]
-    ) -> None:
-        self._state, self._gateway, self._host, self._options = state, gateway, host, gateway.dispatcher.options
+    def __init__(self, run: Run) -> None:
+        state, gateway = run.state, run.gateway
+        self._run, self._state, self._gateway, self._options = run, state, gateway, run.options
+        journal = run.recorder.answered if run.recorder else lambda record: None
         self._pending = state.pending or Pending.none(gateway.space.n_free, state.counts.funccount)
-        self._points = PendingPoints(gateway, self._pending, records, journal, self._overdue)
+        self._points = PendingPoints(gateway, self._pending, run.take_records(), journal, self._overdue)
         self._stream, self._draining = self._points.stream, False
         self._told = False  # of workers that are left unused
 
     def _overdue(self) -> bool:
         """However short the time, the run is to have one point to report."""
-        return self._host.overdue() and not self._draining and self._state.counts.best is not None
+        return self._run.overdue() and not self._draining and self._state.counts.best is not None
 
     def run(self) -> None:
         """Until the run stops, or if it is no longer asynchronous, until nothing is pending."""
@@ -76,12 +58,15 @@ class AsynchronousLoop:
         if not len(self._points):
             state.set_pending(None)
 
+    def _context(self) -> Context:
+        return self._run.context(self._run.snapshot())
+
     def _begin_step(self) -> None:
         self._gateway.begin(self._state.step, self._points.issued)
 
     def _search(self) -> None:
         state, pending, points = self._state, self._pending, self._points
-        while state.stop is None and not self._host.stopped():
+        while state.stop is None and not self._run.search_is_over():
             workers = pending.workers if points.replaying else self._workers()
             if workers != pending.workers or not pending.planned:
                 issued, pending.workers = points.issued, workers
@@ -93,12 +78,12 @@ class AsynchronousLoop:
             growth = budget.at_once(self._options, (1 + BACKLOG) * workers) - workers
             self._stream.backlog = int(max(0, min(self._gateway.limit - points.issued, growth)))
             # Failures often come first, so the run gives up only if those under way are failures too.
-            if len(points) and (self._host.hopeless() or state.generation + 1 >= self._options.generations):
+            if len(points) and (self._run.generations.hopeless() or state.generation + 1 >= self._options.generations):
                 self._drain()
             else:
                 self._collect()
         # What would have started in any case is kept, so that a kill at this moment makes no difference.
-        points.withdraw(0 if self._host.overdue() else pending.workers - 1)
+        points.withdraw(0 if self._run.overdue() else pending.workers - 1)
         self._drain()
 
     def _workers(self) -> int:
@@ -128,13 +113,13 @@ class AsynchronousLoop:
         while len(points) < wanted and (asked := next(offers, None)) is not None:
             for known, scores in points.admit(asked, wanted - len(points)):
                 if (own := known.tags != NOBODY).any():
-                    context = self._host.context()
+                    context = self._context()
                     state.search = method.choose(context).tell(state.search, known.take(own), scores.take(own), context)
 
     def _offers(self, room: Callable[[], int]) -> Iterator[Proposals]:
         state, space = self._state, self._gateway.space
         for _ in range(TRIES):
-            context = self._host.context()
+            context = self._context()
             asked, state.search = method.choose(context).ask(
                 state.search, self._pending.points, room(), self._pending.workers, context
             )
@@ -153,7 +138,7 @@ class AsynchronousLoop:
             self._begin_step()
             self._tell(answers)
             state.search.stop_message, state.last_evaluated = verdict or state.search.stop_message, state.step
-        state.step, state.seconds, pending.planned = state.step + 1, self._host.clock(), draining and len(points) > 0
+        state.step, state.seconds, pending.planned = state.step + 1, self._run.clock(), draining and len(points) > 0
         due = counts.funccount - pending.recorded >= max(MIN_GENERATION, pending.workers)
         last = not len(points) and (not answers or counts.funccount >= self._gateway.limit)
         if not draining and (due or last or (counts.best and not len(state.improvements))):
@@ -164,10 +149,10 @@ class AsynchronousLoop:
         try:
             asked, scores = self._points.count(answers)
         except RanksVoid:
-            state.search = self._host.without_ranks()
+            state.search = step.without_ranks(state.search.swarm, state.counts.best)
             self._pending.points = Proposals.tagged(self._pending.points.positions)
         else:
-            context = self._host.context()
+            context = self._context()
             state.search = method.choose(context).tell(state.search, asked, scores, context)
 
     def _drain(self) -> None:
@@ -184,10 +169,10 @@ class AsynchronousLoop:
 
     def _end_generation(self) -> None:
         self._pending.recorded, self._pending.total, self._pending.finite = self._state.counts.funccount, 0.0, 0
-        self._state.generator = self._host.rng.bit_generator.state  # type: ignore[assignment]
-        self._host.end_generation(self._state.search.phase)
+        self._run.keep_generator()
+        self._run.generations.end(self._state.search.phase)
 
     def _save(self) -> None:
         self._pending.total, self._pending.finite = self._gateway.tally.sums
-        self._state.generator = self._host.rng.bit_generator.state  # type: ignore[assignment]
-        self._host.save()
+        self._run.keep_generator()
+        self._run.generations.save()

@@ -6,9 +6,8 @@ from psocli.config.settings.options import Options
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.store.state import RunState
 
-MIN_ROUNDS = (
-    8  # of evaluations, each of which can learn from the last, that an asynchronous run spreads its budget over
-)
+# An asynchronous run spreads its budget over so many rounds of evaluations, each of which can learn from the last.
+MIN_ROUNDS = 8
 MIN_AT_ONCE = 4
 
 

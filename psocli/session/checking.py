@@ -20,9 +20,10 @@ from psocli.engine.core.context import BudgetSnapshot, Context
 from psocli.engine.core.points import Scores
 from psocli.engine.core.space import Space
 from psocli.errors import PsoError
+from psocli.evaluation.blocks import Block
 from psocli.evaluation.dispatch import Dispatcher
 from psocli.evaluation.gateway import Gateway
-from psocli.evaluation.records import Counts, Evaluations
+from psocli.evaluation.records import Counts
 from psocli.evaluation.replay import StepReplay
 from psocli.objective.program import Program
 from psocli.objective.returns import BadReturn
@@ -49,14 +50,14 @@ def try_one_point(
 ) -> CheckResult:
     """A failure raises, whatever `on_error` and `retries` say. A command's files go to `keep` in either case."""
     options = config.options
-    strict = replace(
-        config, options=options.model_copy(update={"on_error": "stop", "retries": 0, "keep_folders": True})
-    )
+    own = {"on_error": "stop", "retries": 0, "keep_folders": True, "save_evaluations": True}
+    strict = replace(config, options=options.model_copy(update=own))
     space = Space(config.problem, options)
-    made: list[Evaluations] = []
+    made: list[Block] = []
     with closing(open_backend(strict, code.objective, None, notify)) as backend, np.errstate(all="ignore"):
         dispatcher = Dispatcher(strict, backend, StepReplay(), notify)
-        gateway = Gateway(space, dispatcher, Counts(), _overdue, [made.append])
+        gateway = Gateway(space, dispatcher, Counts(), _overdue)
+        gateway.ledger.store, gateway.asker.tolerates_bare = made.append, False
         budget = BudgetSnapshot(0, 0, 0.0, inf, None)
         context = Context(
             space, options, np.random.default_rng(options.seed), gateway, budget, lambda phase: None, gateway.archive
@@ -70,8 +71,8 @@ def try_one_point(
         finally:
             if keep and program and program.folder(1).is_dir():
                 _move(program.folder(1), keep)
-        seconds = float(made[0].batch.seconds[0]) if made else None
-        outputs = _outputs(made[0].batch.values, config) if made else {}
+        seconds = float(made[0].seconds[0]) if made else None
+        outputs = _outputs(made[0].values, config) if made else {}
         return CheckResult(x, given, scores, seconds, backend.capacity, outputs, origins, gateway.counts.warnings)
 
 

@@ -16,9 +16,11 @@ from psocli.evaluation.blocks import Block
 from psocli.evaluation.tally import add_warning
 from psocli.objective.fingerprint import data_fingerprint, file_fingerprint, fingerprint
 from psocli.runner import budget, signals
+from psocli.runner.clock import Clock
 from psocli.runner.fit import residuals_table
-from psocli.runner.loop import Clock, Runner, initial_state
+from psocli.runner.loop import run_to_end
 from psocli.runner.result import Result, to_json
+from psocli.runner.run import Run
 from psocli.session import changes, directory
 from psocli.session.user_code import UserCode
 from psocli.store import abandoned, checkpoint, files, lock, recovery
@@ -26,7 +28,7 @@ from psocli.store.checkpoint import Loaded
 from psocli.store.folder import CONFIG, FAILURE, RUNS, Manifest, RunFolder, create_numbered
 from psocli.store.logs import FRONT
 from psocli.store.recorder import Recorder
-from psocli.store.state import RunState
+from psocli.store.state import RunState, initial_state
 from psocli.version import __version__
 from psocli.views.plots import BuiltInPlots
 from psocli.views.progress.plain import Progress
@@ -256,7 +258,7 @@ class Session:
             progress.showing(config, state, self.path),
         ):
             plots = BuiltInPlots(config, state, path, progress)
-            Runner(
+            run = Run(
                 config,
                 state,
                 backend=backend,
@@ -266,7 +268,8 @@ class Session:
                 recorder=recorder,
                 folder=path,
                 reused=reused,
-            ).run()
+            )
+            run_to_end(run)
             plots.draw()
         state.finished = True
 

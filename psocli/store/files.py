@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from psocli.errors import PsoError
+from psocli.errors import DISK_FULL_ADVICE, NO_SPACE, PsoError
 
-DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DISK_FULL = (*NO_SPACE, errno.EFBIG)
 
 _synced_from = 0.0
 
@@ -88,7 +88,7 @@ def explaining(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         full = error.errno in DISK_FULL
-        advice = "The disk is full: free some space, or move the folder." if full else "Check the path and rights."
+        advice = DISK_FULL_ADVICE if full else "Check the path and rights."
         raise PsoError(f"Cannot write in {folder}: {error.strerror or error}. {advice}") from error
 
 

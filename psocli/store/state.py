@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from psocli.arrays import Floats
+from psocli.config.load import Config
 from psocli.engine.core.context import BudgetSnapshot
 from psocli.engine.core.points import Point
 from psocli.engine.core.state import Closing, SearchState
@@ -156,3 +157,7 @@ class RunState:
     def _points(self) -> list[Point]:
         bests = [holder.best for holder in (self.counts, self.budget, self.hybrid_budget) if holder]
         return [point for point in (*bests, self.counts.start) if point]
+
+
+def initial_state(config: Config) -> RunState:
+    return RunState(SearchState(), dict(np.random.PCG64(config.options.seed).state))

@@ -9,7 +9,7 @@ from resume_support import Counted, Killed, Notices, bumpy, dying, outcome, prob
 from support import table, write
 
 from psocli import ConfigError, UserCodeError
-from psocli.runner import loop
+from psocli.runner import clock
 
 # With a constant inertia no move depends on the budget, so an extended run must equal a direct one.
 STEADY = {"algorithm": "classic", "inertia": 0.6, "population_size": 5}
@@ -23,7 +23,7 @@ def flat(x):
 def timed(monkeypatch):
     """A fitness whose every call takes one second on the runner's clock, and nothing else takes any."""
     now = [0.0]
-    monkeypatch.setattr(loop, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
 
     def fitness(x):
         now[0] += 1

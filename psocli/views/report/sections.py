@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from psocli.runner.loop import initial_state
 from psocli.store.folder import CONFIG, FAILURE, RunFolder
+from psocli.store.state import initial_state
 from psocli.version import __version__
 from psocli.views.formatting import counted
 from psocli.views.report import answer, failures, fit, front, runners_up, search, sensitivity, timeline
