@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 _INITS = {"latinhypercube": "latin_hypercube", "random": "uniform"}
 _MEANINGLESS = ("strategy", "mutation", "recombination")
-_IN_ROUNDS = ("auto", "swarm")
 _REQUIRED: Any = object()
 STALLED_GENERATIONS = 500
 SCIPY_POPSIZE = 15
@@ -70,7 +69,7 @@ def minimize(
     _translate(settings, problem, start, constraints)
     result = solve(problem, settings.options())
     found = to_result(result, constraints)
-    if maxiter is not None and result.stop is Stop.GENERATIONS and result.config.options.algorithm in _IN_ROUNDS:
+    if maxiter is not None and result.stop is Stop.GENERATIONS and result.config.options.in_rounds:
         population = result.config.options.population_size or max(5, SCIPY_POPSIZE * int((low < high).sum()))
         _warn_if_short(found, result.config.options.generations, population)
     return found

@@ -11,6 +11,7 @@ import numpy as np
 from psocli.config.load import load
 from psocli.config.source import Source
 from psocli.config.validation.kinds import SWITCH
+from psocli.config.validation.section import is_empty
 from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError
 from psocli.runner.result import Result
@@ -86,11 +87,7 @@ def pso(
         options = {**(inner or {}), **(options or {})}
     named = {"nvars": nvars, "aineq": aineq, "bineq": bineq, "aeq": aeq, "beq": beq, "lb": lb, "ub": ub}
     problem |= {key: value for key, value in (named | {"nonlcon": nonlcon}).items() if value is not None}
-    given = {key: value for key, value in problem.items() if not _is_empty(value)}
+    given = {key: value for key, value in problem.items() if not is_empty(value)}
     document = solve(given, options or {}).document()
     x = np.array(document["x"]) if isinstance(document["x"], list) else document["x"]
     return x, document["fval"], document["exitflag"], document["output"]
-
-
-def _is_empty(value: Any) -> bool:
-    return value.size == 0 if isinstance(value, np.ndarray) else isinstance(value, list | tuple) and not value

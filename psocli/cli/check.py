@@ -31,7 +31,7 @@ def check(config: shared.ConfigFile, assignments: shared.Set = None, keep: Keep 
 def examine(config: Config, keep: Path | None = None) -> None:
     from psocli.session.checking import try_one_point
     from psocli.session.reusing import gather
-    from psocli.views.settings import check
+    from psocli.views.settings import check, cost
 
     config.to_yaml()  # a run must be able to store it
     code = UserCode(config)
@@ -65,7 +65,7 @@ def examine(config: Config, keep: Path | None = None) -> None:
             "Check the constraints, give a feasible initial_population, or set boundary_method: rank."
         )
         raise typer.Exit(shared.INFEASIBLE)
-    streams.emit(check.cost(config.options, trial.seconds, trial.at_once))
+    streams.emit(cost.cost(config.options, trial.seconds, trial.at_once))
     if not math.isfinite(value := config.problem.sign * trial.scores.f[0]):
         raise UserCodeError(
             f"The fitness at this point is {value}. A run ranks such points last, and needs others that give a number. "

@@ -6,8 +6,8 @@ import typer
 
 from psocli.cli import shared, streams
 from psocli.config.load import load
-from psocli.config.source import Source
-from psocli.config.variations import SEED, Variant, vary
+from psocli.config.source import SEED, Source
+from psocli.config.variations import Variant, vary
 from psocli.errors import ConfigError, UserCodeError
 from psocli.runner.result import to_json
 from psocli.session.comparing import Comparison

@@ -13,6 +13,7 @@ from psocli.config.validation.section import Faults
 from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError, Key
 
+SEED = ("options", "seed")
 _ABSENT = object()
 _SHORT = reprlib.Repr()
 _SHORT.maxstring, _SHORT.maxother, _SHORT.maxlevel = 200, 80, 2

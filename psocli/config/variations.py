@@ -9,13 +9,12 @@ from typing import Any
 
 from psocli.config.formats.yaml_reader import folded, parse
 from psocli.config.load import Config, load
-from psocli.config.source import Source
+from psocli.config.source import SEED, Source
 from psocli.config.validation.spelling import fold_key
 from psocli.errors import ConfigError
 
 FLAG = "--vary"
 MAX_SETTINGS = 10_000
-SEED = ("options", "seed")
 SECTIONS = ("problem", "options")
 
 # A quote opens a string only at the start of a value, as in YAML: the one in `it's` does not.

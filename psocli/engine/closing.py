@@ -5,10 +5,11 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.config.settings.options import Options
 from psocli.engine.calibration import uncertainty
-from psocli.engine.core import ranking
+from psocli.engine.constraints.jacobians import infeasible
 from psocli.engine.core.context import Context
 from psocli.engine.core.fit_state import Residuals
-from psocli.engine.core.state import Closing, SearchState, is_noisy
+from psocli.engine.core.round_state import is_noisy
+from psocli.engine.core.state import Closing, SearchState
 from psocli.engine.noise import race
 
 PHASE = "closing"
@@ -44,12 +45,10 @@ def _candidates(search: SearchState, context: Context) -> Floats:
     rows = list(schedule.noise.estimates) if schedule and schedule.noise else []
     lucky = [context.budget.best.position] if context.budget.best else []
     if swarm and not rows:
-        elite = swarm.personal_bests[ranking.order(swarm.best_ranks)[: max(2, len(swarm.best_ranks) // 4)]]
+        elite = swarm.elite(max(2, len(swarm.best_ranks) // 4))
         rows, lucky = [*lucky, elite.mean(axis=0)], list(elite)
     candidates = space.rounded(space.clip(np.array([*rows, *lucky])))
-    if context.options.feasible_only and space.constrained:
-        allowed = ranking.tolerated(
-            ranking.violation(*context.evaluate.constraints(candidates)), context.options.tol_con
-        )
+    if space.guarded:
+        allowed = ~infeasible(context, candidates)
         candidates = candidates[allowed] if allowed.any() else candidates[-1:]
     return candidates[np.sort(np.unique(candidates, axis=0, return_index=True)[1])][:MAX_CANDIDATES]

@@ -15,7 +15,7 @@ def step(search: SearchState, context: Context) -> SearchState:
     options = context.options
     if search.swarm is not None and is_unscored(search):
         return SearchState(_rescored(search.swarm, context))
-    if options.algorithm in ("auto", "swarm"):
+    if options.in_rounds:
         return (front_search if context.space.several_objectives else restarts).step(search, context)
     if search.swarm is None:
         swarm = initialize(context, options.population_size or 1, first=True)

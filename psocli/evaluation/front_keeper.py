@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from psocli.arrays import Floats, Indices, Mask
-from psocli.engine.core import dominance, ranking, walls
+from psocli.engine.core import dominance, walls
 from psocli.engine.core.archive import MAX_ROWS
 from psocli.engine.core.front import MAX_POINTS, Front
 from psocli.engine.core.points import Point, Scores
@@ -89,7 +89,7 @@ class FrontKeeper:
     def _feasible(self, block: Block) -> _Rows:
         scores = block.scores(self._goal, self._tolerance)
         every = _Rows(scores, block.ids, block.values.outputs or [dict[str, Any]()] * len(block.f))
-        return every.take(np.flatnonzero(ranking.feasible(scores.ranks) & ranking.valid(scores.ranks)))
+        return every.take(np.flatnonzero(scores.acceptable))
 
     def _entrants(self, front: Front | None, block: Block) -> _Rows:
         new = self._feasible(block)

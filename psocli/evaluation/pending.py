@@ -73,7 +73,7 @@ class PendingPoints:
         gateway, space, pending = self._gateway, self._space, self.pending
         x, feasible_only = space.decode(asked.positions), gateway.dispatcher.options.feasible_only
         spared = np.asarray(~space.within(asked.positions).all(axis=1))
-        if feasible_only and space.constrained:
+        if space.guarded:
             spared |= violation(*gateway.constraints(asked.positions)) > gateway.dispatcher.options.tol_con
         afresh = (asked.tags == REPEAT) | gateway.noisy
         if reused := gateway.ledger.reused.find(x):

@@ -13,6 +13,7 @@ from psocli.engine.core.points import Point
 from psocli.engine.core.proposals import Proposals
 from psocli.engine.core.space import Space
 from psocli.evaluation.batch import Batch, Part
+from psocli.evaluation.blocks import Block
 from psocli.objective.jobs import Outcome
 
 HASH_SEEDS = {"fitness": 1, "constraints": 2, "both": 3}  # part of the stored format
@@ -26,6 +27,11 @@ class Details:
     c_names: list[str] = field(default_factory=list)  # of the returned constraints, as in `Columns`
     ceq_names: list[str] = field(default_factory=list)
     x: Floats | None = None  # of a reused point, which its position may give only within rounding
+
+    @classmethod
+    def of(cls, block: Block, row: int) -> "Details":
+        outputs, columns = block.values.outputs, block.values.columns
+        return cls(outputs[row] if outputs else {}, [*columns.c], [*columns.ceq], block.x[row].copy())
 
 
 @dataclass

@@ -29,7 +29,7 @@ class _Part(NamedTuple):
     candidates: Block | None  # for a front: the rows that are inside
 
 
-def _keys(x: Floats) -> np.ndarray:
+def point_hashes(x: Floats) -> np.ndarray:
     return np.array([xxh3_64_intdigest(row.tobytes()) for row in x + 0.0], np.uint64)
 
 
@@ -55,8 +55,7 @@ class Reused:
         best = None
         if len(rows := np.flatnonzero(inside & ranking.valid(scores.ranks))):
             row = int(rows[scores.ranks[rows].argmin()])
-            outputs = values.outputs[row] if values.outputs else {}
-            best = scores.point(row), Details(outputs, [*values.columns.c], [*values.columns.ceq], block.x[row].copy())
+            best = scores.point(row), Details.of(block, row)
         own = Shape(*values.widths, values.columns).own if block.whole else None
         return _Part(
             block.x, scores, again.all(axis=1), inside, own, best, block.where(inside) if self._goal.several else None
@@ -68,7 +67,7 @@ class Reused:
         for number, part in enumerate(self._parts):
             rows = np.flatnonzero(part.inside)
             for x in (part.x[rows], self._space.decode(part.scores.positions[rows]))[: 1 if self._space.linear else 2]:
-                keys.append(_keys(x))
+                keys.append(point_hashes(x))
                 places.append(np.column_stack([np.full(len(rows), number), rows]))
         self._keys, first = np.unique(np.concatenate(keys), return_index=True)
         self._places = np.concatenate(places)[first]
@@ -94,7 +93,7 @@ class Reused:
         """The rows of `x` that are known, and their scores."""
         if not len(self._keys) or not len(x):
             return None
-        keys = _keys(x)
+        keys = point_hashes(x)
         at = np.searchsorted(self._keys, keys).clip(0, len(self._keys) - 1)
         if not len(rows := np.flatnonzero(self._keys[at] == keys)):
             return None
@@ -109,7 +108,7 @@ class Reused:
         x, faithful, inside = (np.concatenate([part[field] for part in self._parts]) for field in (0, 2, 3))
         order = ranking.order(scores.ranks)
         if self._goal.several:
-            sound = ranking.feasible(scores.ranks[order]) & ranking.valid(scores.ranks[order])
+            sound = scores.acceptable[order]
             order = np.concatenate([order[sound][dominance.order(scores.vectors[order[sound]])], order[~sound]])
         rows = np.concatenate([order[inside[order]], order[(faithful & ~inside)[order]]])[: archive.capacity]
         archive.add(x[rows], scores.take(rows), reused=True)

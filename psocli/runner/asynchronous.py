@@ -12,6 +12,7 @@ from psocli.engine.asynchronous import method
 from psocli.engine.constraints import boundary
 from psocli.engine.core.context import Context
 from psocli.engine.core.proposals import NOBODY, Proposals
+from psocli.engine.portfolio import verdicts
 from psocli.engine.portfolio.restarts import MAX_LISTED
 from psocli.evaluation.interruptions import RanksVoid, StopStep
 from psocli.evaluation.pending import PendingPoints
@@ -128,7 +129,7 @@ class AsynchronousLoop:
         if space.cardinality <= MAX_LISTED and not len(self._points):
             yield Proposals.tagged(context.rng.permutation(space.enumerate()))
             if not len(self._points):
-                state.search.stop_message = "Every feasible point has been evaluated."
+                state.search.stop_message = verdicts.ALL_EVALUATED
 
     def _collect(self, *, draining: bool = False) -> None:
         """One step: counts and tells the next answers, and ends a generation if that is due."""

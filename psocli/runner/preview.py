@@ -75,8 +75,6 @@ class Preview:
             return
         scores = block.scores(self._gateway.goal, dispatcher.options.tol_con)
         scores.positions = self._gateway.space.encode(block.x)
-        row, values = int(scores.ranks.argmin()), block.values
+        row = int(scores.ranks.argmin())
         if better(scores.ranks.item(row), latest.best.rank if latest.best else WORST):
-            outputs = values.outputs[row] if values.outputs else {}
-            latest.best = scores.point(row)
-            latest.details = Details(outputs, [*values.columns.c], [*values.columns.ceq], block.x[row].copy())
+            latest.best, latest.details = scores.point(row), Details.of(block, row)

@@ -86,13 +86,17 @@ class Result:
     def feasible(self) -> bool:
         return bool(self.state.counts.best and self.state.counts.best.feasible)
 
+    @property
+    def message(self) -> str:
+        text = self.stop.message(self.config.options, self.state.search.stop_message)
+        if self.config.problem.several_objectives:
+            text = text.replace("The best value", "The hypervolume")
+        return text if self.feasible else f"No feasible point was found; this is the least violating one. {text}"
+
     def document(self) -> dict[str, Any]:
         """The content of result.json."""
         problem, options, state = self.config.problem, self.config.options, self.state
         seen = snapshot(problem, space := Space(problem, options), state)
-        message = self.stop.message(options, state.search.stop_message)
-        if not self.feasible:
-            message = f"No feasible point was found; this is the least violating one. {message}"
         output: dict[str, Any] = {
             "problemtype": self._problem_type(),
             "generations": seen["generation"],
@@ -100,7 +104,7 @@ class Result:
             "failures": state.counts.failures,
             "maxconstraint": state.counts.best.violation if state.counts.best else None,
             "feasible": self.feasible,
-            "message": message,
+            "message": self.message,
             "seed": options.seed,
             "run_dir": str((self.location or self.folder).resolve()) if self.folder else None,
             "outputs": dict(state.counts.outputs),
@@ -113,7 +117,6 @@ class Result:
         if fit := Fit.of(state, space):
             output["fit"] = fit.document(problem, seen["x"])
         if problem.several_objectives:
-            output["message"] = message.replace("The best value", "The hypervolume")
             output["front"] = front_rows(problem, state.counts.front)
         exitflag = self.stop.exitflag if self.feasible else NO_FEASIBLE_POINT
         return {"x": seen["x"], "fval": seen["fval"], "exitflag": exitflag, "output": output}

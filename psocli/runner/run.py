@@ -11,8 +11,8 @@ from psocli.backends.base import Backend
 from psocli.config.load import Config
 from psocli.engine import closing
 from psocli.engine.core.context import BudgetSnapshot, Context
+from psocli.engine.core.round_state import is_noisy
 from psocli.engine.core.space import Space
-from psocli.engine.core.state import is_noisy
 from psocli.engine.pareto import noise as pareto_noise
 from psocli.evaluation.blocks import Block
 from psocli.evaluation.cache import PointCache

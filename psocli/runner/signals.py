@@ -15,8 +15,8 @@ from pathlib import Path
 from types import FrameType
 
 from psocli.errors import Interrupted
+from psocli.objective.exit_status import STOPPING
 
-STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGUSR1)
 GRACE_SECONDS = 2.0
 
 _received = 0

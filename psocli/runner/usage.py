@@ -24,7 +24,7 @@ class Meter:
         notify: Callable[[str], None],
     ) -> None:
         self._backend, self._usage, self._clock, self._notify = backend, usage, clock, notify
-        self._could_switch = options.algorithm in ("auto", "swarm") and not (options.asynchronous or options.vectorized)
+        self._could_switch = options.in_rounds and not (options.asynchronous or options.vectorized)
         self.wake, self.close = backend.wake, backend.close
         self.ended: Callable[[int, float], None] = lambda id, seconds: None  # gets each evaluation's id and moment
         self._moment = clock()

@@ -25,10 +25,8 @@ NAMED = ("minimize", "maximize", "constraints")
 GEOMETRY = ("goal", "lb", "ub", "variables", "aineq", "bineq", "aeq", "beq", "tol_con", "nonlcon", "rounding", *NAMED)
 STOPPING = (*LIMITS, *STALL_LIMITS, "noisy")
 WATCHED = (*FIXED, *OBJECTIVE, *GEOMETRY, *STOPPING, "hybrid_fcn", "output_fcns", "plot_fcns")
-UNSET = dict.fromkeys((*NAMED, "env", "outputs"), "null") | {
-    "reuse": "[]",
-    "noisy": '"auto"',
-}  # in format 1, which did not know them
+# As in format 1, which did not know them
+UNSET = dict.fromkeys((*NAMED, "env", "outputs"), "null") | {"reuse": "[]", "noisy": '"auto"'}
 NONLCON_OBJECT = "The function given as nonlcon"
 
 
@@ -67,6 +65,10 @@ def changed_data(manifest: Manifest, problem: Problem) -> tuple[dict[str, str], 
     ]
 
 
+def edited_files(recorded: dict[str, str], problem: Problem) -> list[str]:
+    return [name for name, digest in fingerprint(problem).items() if recorded.get(name, digest) != digest]
+
+
 def origin(path: Path | None) -> dict[str, str]:
     """The place and the hash of a config file."""
     readable = path and os.access(path, os.R_OK) and path.is_file()
@@ -86,8 +88,7 @@ class Changes:
             for name, text in watched(config).items()
             if former.get(name, text) != text
         }
-        hashes = fingerprint(config.problem)
-        return cls(settings, [name for name in hashes if manifest.sources.get(name, hashes[name]) != hashes[name]])
+        return cls(settings, edited_files(manifest.sources, config.problem))
 
     def _among(self, *names: str) -> list[str]:
         return [text for name, text in self.settings.items() if name in names]
@@ -149,9 +150,8 @@ class Changes:
         if self.reopen_search(state):
             state.improvements = narrowed(state.improvements, config.options.tol_fun)
             if state.stop in (Stop.STALLED.name, Stop.STALL_TIME.name) and not self._among(*STALL_LIMITS):
-                state.improvements = state.improvements[
-                    -1:
-                ].copy()  # the window starts again, or the budget would go unused
+                # The window starts again, or the budget would go unused.
+                state.improvements = state.improvements[-1:].copy()
                 state.improvements[:, :2] = state.generation, state.seconds
             state.stop, state.search.stop_message, state.last_evaluated = None, None, state.step
 

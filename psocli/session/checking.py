@@ -110,12 +110,11 @@ def _overdue() -> bool:
 def _choose(context: Context) -> tuple[Floats, bool]:
     """The first start point that a run would evaluate, or else a random point; and whether it is the user's."""
     space, options = context.space, context.options
-    guarded = options.feasible_only and space.constrained
     rows = [*(options.initial_population or ()), *(options.pop_init_best or ())]
     for start in np.vstack([space.start, space.encode(np.array(rows).reshape(-1, space.nvars))])[:, None]:
-        if space.within(start).all() and not (guarded and infeasible(context, start)[0]):
+        if space.within(start).all() and not (space.guarded and infeasible(context, start)[0]):
             return start, True
-    if not guarded:
+    if not space.guarded:
         return boundary.draw(context, 1), False
     for count in (1, options.population_size or DRAWS):
         drawn = boundary.draw(context, count)

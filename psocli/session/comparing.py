@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from psocli.backends.reuse import BackendCache
+from psocli.backends.sharing import BackendCache
 from psocli.config.load import Config, load
 from psocli.config.variations import Variant
 from psocli.errors import ConfigError, PsoError, UserCodeError
@@ -14,7 +14,7 @@ from psocli.objective.fingerprint import fingerprint
 from psocli.runner import signals
 from psocli.runner.callbacks import BUILT_IN_PLOTS
 from psocli.session import directory
-from psocli.session.changes import Changes
+from psocli.session.changes import Changes, edited_files
 from psocli.session.comparing_fronts import refuse_other_objectives, value_fronts
 from psocli.session.reusing import gather
 from psocli.session.running import Session
@@ -96,11 +96,10 @@ class Comparison:
                     gather(setting.config, code.objective, force=False, warn=lambda text: None)
 
     def _edited_files(self, plan: Plan) -> str:
-        edited = set()
-        for setting, entry in zip(self.settings, plan.entries, strict=True):
-            hashes = fingerprint(setting.config.problem)
-            edited |= {name for name in hashes if entry.sources.get(name, hashes[name]) != hashes[name]}
-        return ", ".join(sorted(edited))
+        pairs = zip(self.settings, plan.entries, strict=True)
+        return ", ".join(
+            sorted({name for new, entry in pairs for name in edited_files(entry.sources, new.config.problem)})
+        )
 
     def _refuse_other_settings(self, folder: ComparisonFolder, plan: Plan) -> None:
         """A row whose runs had different settings would mean nothing. A larger budget extends them all."""

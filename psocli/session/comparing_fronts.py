@@ -5,7 +5,7 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.config.load import Config
 from psocli.config.variations import Variant
-from psocli.engine.core import dominance, ranking
+from psocli.engine.core import dominance
 from psocli.errors import ConfigError
 from psocli.objective.goal import Goal
 from psocli.store import archive
@@ -37,12 +37,7 @@ def value_fronts(results: list[VariantSummary]) -> None:
         standing.reference = reference
     for trial, config in trials:
         if trial.front is not None:
-            trial.fval, trial.improvements = _share(trial.front, frame), _progress(trial, config, frame)
-
-
-def _share(points: Floats, frame: Floats) -> float:
-    corner = np.full(points.shape[1], 1 + dominance.MARGIN)
-    return dominance.hypervolume(dominance.scaled(points, frame), corner) / float(corner.prod())
+            trial.fval, trial.improvements = dominance.share(trial.front, frame), _progress(trial, config, frame)
 
 
 def _progress(trial: Trial, config: Config, frame: Floats) -> Floats:
@@ -51,11 +46,11 @@ def _progress(trial: Trial, config: Config, frame: Floats) -> Floats:
     ids, objectives = [np.empty(0, int)], [frame[:0]]
     for _, block in archive.read_blocks(trial.path, loaded.state) if loaded else ():
         scores = block.scores(goal, config.options.tol_con)
-        sound = ranking.feasible(scores.ranks) & ranking.valid(scores.ranks)
+        sound = scores.acceptable
         ids.append(block.ids[sound])
         objectives.append(scores.vectors[sound])
     spent, points = np.concatenate(ids), np.vstack(objectives)
     marks = np.unique(np.ceil(trial.evaluations * np.linspace(0, 1, MARKS + 1)[1:] ** 2))
-    return np.array([[mark, _share(points[spent <= mark], frame)] for mark in marks if (spent <= mark).any()]).reshape(
-        -1, 2
-    )
+    return np.array(
+        [[mark, dominance.share(points[spent <= mark], frame)] for mark in marks if (spent <= mark).any()]
+    ).reshape(-1, 2)

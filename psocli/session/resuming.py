@@ -4,12 +4,10 @@ from pathlib import Path
 
 from psocli.config.load import Config, load
 from psocli.config.settings.algorithms import DEFAULTS
-from psocli.config.source import Source
+from psocli.config.source import SEED, Source
 from psocli.session.changes import origin
 from psocli.store.folder import RunFolder
 from psocli.views.formatting import shell_word
-
-SEED = ("options", "seed")
 
 
 def with_stored_seed(source: Source, folder: RunFolder) -> Config:

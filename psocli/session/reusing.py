@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from xxhash import xxh3_64_intdigest
 
 from psocli.arrays import Floats
 from psocli.config.formats.text import locate
@@ -13,6 +12,7 @@ from psocli.engine.core.ranking import violation
 from psocli.engine.core.space import Space
 from psocli.errors import ConfigError, PsoError
 from psocli.evaluation.blocks import Block
+from psocli.evaluation.reused import point_hashes
 from psocli.objective.call import Objective
 from psocli.objective.goal import Goal
 from psocli.objective.jobs import Job
@@ -71,8 +71,7 @@ class _Judge:
             names |= dict.fromkeys([*["f"] * bool(np.isfinite(block.values.f).any()), *max(rows, key=len)])
             placed = np.isfinite(block.x).all(axis=1)
             keep, foreign = (has | failed) & placed, foreign + int((~placed).sum())
-            for row in np.flatnonzero(keep).tolist():
-                key = xxh3_64_intdigest((block.x[row] + 0.0).tobytes())
+            for row, key in zip(np.flatnonzero(keep).tolist(), point_hashes(block.x[keep]).tolist(), strict=True):
                 keep[row] = key not in self._seen
                 self._seen.add(key)
             if keep.any():

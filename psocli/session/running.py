@@ -138,7 +138,7 @@ class Session:
         if not loaded.sequence:
             return state
         algorithm = self.config.options.algorithm
-        dropped = loaded.dropped and algorithm in ("auto", "swarm") and not (state.hybrid_budget and state.stop)
+        dropped = loaded.dropped and self.config.options.in_rounds and not (state.hybrid_budget and state.stop)
         former = folder.config() if changed.settings else self.config
         replays = not (changed.void_values or dropped)
         state = recovery.recover(folder.path, former, loaded, self.progress.notice, replays=replays)

@@ -25,7 +25,7 @@ from psocli.store.folder import CONFIG, RESULT, RUNS, RunFolder
 from psocli.store.history import read_history
 from psocli.version import __version__
 
-MANIFEST = "comparison.json"
+MANIFEST = run_folder.COMPARISON
 TABLE = "compare.csv"
 TRIALS = "runs.csv"
 PLOT = "convergence.png"

@@ -42,7 +42,7 @@ def row_at(folder: Path, funccount: float) -> HistoryPoint | None:
     return None
 
 
-def _read_rows(folder: Path) -> np.ndarray:
+def read_columns(folder: Path) -> np.ndarray:
     """The whole rows of a file that may be growing. NumPy parses a million several times faster than Python.
 
     The hypervolume of a front takes the place of `best`.

@@ -16,6 +16,11 @@ def figure(value: Any, digits: int = 6) -> str:
     return f"{value + 0.0:.{digits}g}" if isinstance(value, float) else printable(str(value))
 
 
+def digits_for(size: float, span: float, digits: int, most: int = 17) -> int:
+    """So many `digits`, and more for values of that `size` which lie within a narrow `span`."""
+    return min(most, digits + int(math.log10(size / span))) if 0 < span < size else digits
+
+
 def duration(seconds: float) -> str:
     for limit, unit, size in (
         (1e-3, "us", 1e-6),

@@ -21,7 +21,7 @@ from psocli.cli.init import STARTER, init
 from psocli.cli.options import options
 from psocli.config.settings.options import Options
 from psocli.errors import ConfigError, UserCodeError
-from psocli.views.settings.check import cost, planned_evaluations
+from psocli.views.settings.cost import cost, planned_evaluations
 from psocli.views.settings.json_schema import schema
 from psocli.views.settings.reference import as_markdown, as_text
 

@@ -49,5 +49,5 @@ def read_text(path: Path) -> Text:
         text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
     if "\0" in text:
         raise ConfigError(f"{path} is not a text file. Save it as plain text in UTF-8.")
-    text = text.lstrip("\ufeff").removesuffix("\x1a")  # MS-DOS improvements the end of a file
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # MS-DOS marks the end of a file
     return Text(text.replace("\r\n", "\n").replace("\r", "\n"), guessed)

@@ -49,7 +49,7 @@ def _objective(problem: Problem, options: Options) -> None:
                 raise ConfigError("applies to a `command` only. Remove it.", *key)
     if options.scheduler and options.workers:
         raise ConfigError("cannot stand beside `scheduler`, which brings its own.", "options", "workers")
-    if options.asynchronous and options.algorithm not in ("auto", "swarm"):
+    if options.asynchronous and not options.in_rounds:
         raise ConfigError(
             f"does not apply to algorithm {options.algorithm}, which moves in generations as its paper does. "
             "Remove it, or use one of: auto, swarm.",
@@ -67,7 +67,7 @@ def _front(problem: Problem, options: Options) -> None:
                 "`front` needs two or more names under `minimize` and `maximize`.", "options", "plot_fcns"
             )
         return
-    if options.algorithm not in ("auto", "swarm"):
+    if not options.in_rounds:
         raise ConfigError(
             f"{options.algorithm} follows one best point, and several objectives have none. Use auto or swarm.",
             *("options", "algorithm"),

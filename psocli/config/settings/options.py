@@ -194,5 +194,10 @@ class Options(Section):
         return min(self.max_evaluations, self.generations, self.time_limit) < inf
 
     @property
+    def in_rounds(self) -> bool:
+        """Whether the algorithm is one of our own, which restart in rounds, and not that of a paper."""
+        return self.algorithm in ("auto", "swarm")
+
+    @property
     def feasible_only(self) -> bool:
         return self.boundary_method in ("penalize", "absorb", "nearest")

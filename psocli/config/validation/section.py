@@ -107,7 +107,7 @@ class Section:
             if name in spelled:
                 raise ConfigError(f"repeats {name}. Keep one of the two.", str(key))
             spelled[name] = value
-        return {name: value for name, value in spelled.items() if not _is_empty(value)}
+        return {name: value for name, value in spelled.items() if not is_empty(value)}
 
     @classmethod
     def advise(cls, key: object) -> str:
@@ -136,7 +136,7 @@ class Section:
         return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self)})"
 
 
-def _is_empty(value: Any) -> bool:
+def is_empty(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return not value.size
     return value is None or (isinstance(value, (list, tuple)) and not value)

@@ -12,9 +12,9 @@ from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.fit_state import Descent
+from psocli.engine.core.lane_state import Fit
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import Proposals
-from psocli.engine.core.state import Fit
 
 MAX_DESCENTS = 12
 WORKERS_EACH = 3  # that a descent keeps busy, about

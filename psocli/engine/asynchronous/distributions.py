@@ -13,9 +13,10 @@ from psocli.arrays import Floats
 from psocli.engine.asynchronous.lanes import LaneStep, of_lane, tag
 from psocli.engine.constraints.equalities import onto_equalities
 from psocli.engine.core import ranking
+from psocli.engine.core.lane_state import Distribution
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import Proposals
-from psocli.engine.core.state import CmaState, Distribution
+from psocli.engine.core.round_state import CmaState
 from psocli.engine.evolution import cmaes
 
 MAX_POPULATION = 2048

@@ -6,13 +6,14 @@ import numpy as np
 
 from psocli.arrays import Indices, Mask
 from psocli.engine.core.context import Context
+from psocli.engine.core.lane_state import Lanes
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import Proposals
-from psocli.engine.core.state import Lanes, MethodState, Schedule, SearchState, is_noisy
+from psocli.engine.core.round_state import Schedule, is_noisy
+from psocli.engine.core.state import MethodState, SearchState
 
 SLOTS = 1 << 32  # a tag is a lane's number times this, plus the lane's own note
 SCATTERED, MUTATED = 1, 2  # lanes without a state: random points, and changes to the incumbent
-FRUITLESS_ROUNDS = 4  # in a row, after which a run without a budget stops
 
 
 def tag(lane: int, slots: Indices | int = 0) -> Indices | int:

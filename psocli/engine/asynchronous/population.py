@@ -9,11 +9,12 @@ from psocli.arrays import Floats, Indices
 from psocli.config.settings.checks import MAX_SWARM_NUMBERS
 from psocli.engine.asynchronous.lanes import SLOTS, LaneStep, of_lane, tag
 from psocli.engine.constraints import boundary
-from psocli.engine.core import ranking
+from psocli.engine.core import ranking, sampling
+from psocli.engine.core.lane_state import Population
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import Proposals
 from psocli.engine.core.ranking import WORST
-from psocli.engine.core.state import Population, Swarm
+from psocli.engine.core.state import Swarm
 from psocli.engine.evolution import cmaes, differential
 from psocli.engine.portfolio.population_stages import MAX_GAP_IN_SPREADS, MAX_STALLED_MOVES
 from psocli.engine.swarm import random_factors, update
@@ -40,16 +41,14 @@ def prepare(step: LaneStep, workers: int) -> None:
         elif lanes.restarts:
             step.swarm = update.scatter(step.context, wanted, first=False)[0]
     elif swarm and (missing := wanted - len(swarm.ranks)) > 0:
-        more = update.scatter(step.context, missing, first=False)[0]
-        arrays = [np.concatenate([vars(swarm)[name], array]) for name, array in list(vars(more).items())[:5]]
-        step.swarm = Swarm(*arrays, swarm.covariance)  # type: ignore[call-arg]
+        step.swarm = swarm.plus(update.scatter(step.context, missing, first=False)[0])
 
 
 def _begin(step: LaneStep, count: int, lane: int) -> None:
     """The user's start points and personal bests go first."""
     context, options = step.context, step.context.options
-    if options.algorithm == "auto" and options.init == "uniform":
-        context = replace(context, options=options.model_copy(update={"init": "latin_hypercube"}))
+    if options.algorithm == "auto":
+        context = replace(context, options=sampling.for_models(options))
     swarm, bests = update.scatter(context, count, first=True)
     given = len(context.space.start) + len(options.initial_population or ())
     step.swarm, step.lanes.population = swarm, Population(lane, turn=given)

@@ -5,17 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from psocli.engine.asynchronous import repeats
-from psocli.engine.asynchronous.lanes import FRUITLESS_ROUNDS, SCATTERED, LaneStep, of_lane, tag
+from psocli.engine.asynchronous.lanes import SCATTERED, LaneStep, of_lane, tag
 from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
+from psocli.engine.core.lane_state import Region
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.proposals import Proposals
-from psocli.engine.core.space import Space
-from psocli.engine.core.state import Region
+from psocli.engine.portfolio import verdicts
 from psocli.engine.portfolio.surrogate_stage import NOISY_OPENING, ROUGH_BATCHES, SCARCE, SCARCE_UNDER_NOISE, is_scarce
 from psocli.engine.surrogate import trust_region
-from psocli.engine.surrogate.embedding import Embedding
 
 KNOWN_ROWS, KNOWN_NUMBERS = 1000, 100_000  # that are kept for the models
 MAX_STARTS = 20
@@ -25,16 +24,12 @@ HEEDED = 8  # of a region's pending points. More come from the same models, and 
 APART = 0.02  # of the ranges: points that differ by less in every variable are in the same place
 
 
-def can_model(space: Space) -> bool:
-    return 0 < space.n_free <= trust_region.MAX_FEATURES and Embedding(space).size <= trust_region.MAX_FEATURES
-
-
 def models_pay(step: LaneStep, workers: int) -> bool:
     """They are fitted a few times in the time of one evaluation, so with more workers they last for more of them."""
     context = step.context
     opening, scarce = (NOISY_OPENING, SCARCE_UNDER_NOISE) if step.noisy else (SCARCE, SCARCE)
     early = context.budget.funccount < opening * context.space.n_free * max(1, workers / LEAD)
-    return (early or is_scarce(context, scarce)) and can_model(context.space)
+    return (early or is_scarce(context, scarce)) and trust_region.can_model(context.space)
 
 
 def quotas(step: LaneStep, workers: int) -> list[int]:
@@ -55,29 +50,25 @@ def learn(step: LaneStep, scores: Scores) -> None:
     known = Scores.joined([lanes.known, new], space.n_free) if lanes.known else new
     most = max(200, min(KNOWN_ROWS, KNOWN_NUMBERS // (space.n_free + known.c.shape[1] + known.ceq.shape[1] + 1)))
     if len(known.f) > most:
-        places = 4 * ranking.order(ranking.order(known.ranks).astype(float))
-        for centre in [*(region.search.centre.position for region in lanes.regions)]:
+        places = 4 * ranking.places(known.ranks)
+        for centre in (region.search.centre.position for region in lanes.regions):
             distances = (((known.positions - space.rounded(centre[None])) / space.scale) ** 2).sum(axis=1)
-            places = np.minimum(places, ranking.order(ranking.order(distances).astype(float)))
-        known = known.take(np.sort(ranking.order(places.astype(float))[: 3 * most // 4]))
+            places = np.minimum(places, ranking.places(distances))
+        known = known.take(np.sort(ranking.order(places)[: 3 * most // 4]))
     lanes.known = known
 
 
 def offer_starts(step: LaneStep, scores: Scores) -> None:
     """Of random points, from which a new region may start."""
-    usable = scores.take(_whole(scores))
+    usable = scores.take(scores.whole)
     starts = Scores.joined([step.lanes.starts, usable], step.context.space.n_free) if step.lanes.starts else usable
     step.lanes.starts = starts.take(ranking.order(starts.ranks)[:MAX_STARTS])
-
-
-def _whole(scores: Scores) -> np.ndarray:
-    return np.isfinite(scores.results).all(axis=1) & ranking.valid(scores.ranks)
 
 
 def tell(step: LaneStep, asked: Proposals, scores: Scores) -> None:
     """A region's answers wait for its next turn. The best region also takes better points of the other lanes."""
     regions, size = [], step.context.space.n_free
-    foreign = _whole(scores) & ~np.any([of_lane(asked, region.lane) for region in step.lanes.regions], axis=0)
+    foreign = scores.whole & ~np.any([of_lane(asked, region.lane) for region in step.lanes.regions], axis=0)
     for place, region in enumerate(step.lanes.regions):
         rows, centre = of_lane(asked, region.lane), region.search.centre
         if not (place or len(centre.ceq) or step.noisy) and _leads(step, centre):
@@ -116,7 +107,7 @@ def _best_first(regions: list[Region]) -> list[Region]:
 
 
 def _can_learn(known: Scores, context: Context, pending: int) -> bool:
-    values = known.results[_whole(known)]
+    values = known.results[known.whole]
     return (
         len(values) >= context.space.n_free + 3 - min(pending, 2)
         and len(values) > 1
@@ -128,7 +119,7 @@ def _start(step: LaneStep, pending: Proposals, *, room: bool) -> None:
     """From the best point if no region has been there, or else from the best random point that is left."""
     lanes, known, space = step.lanes, step.lanes.known, step.context.space
     assert known
-    inside = known.take(_whole(known) & space.within(known.positions).all(axis=1))
+    inside = known.take(known.whole & space.within(known.positions).all(axis=1))
     if not len(inside.f):
         return
     centre, starts = inside.best(), lanes.starts
@@ -177,7 +168,7 @@ def _turn(step: LaneStep, region: Region, pending: Proposals, count: int, quota:
         if len(positions):
             step.enqueue(Proposals.tagged(positions, tag(region.lane)))
             return Region(region.lane, search)
-    if ended and not context.options.has_budget and lanes.rounds - lanes.fruitful_round < FRUITLESS_ROUNDS:
+    if ended and not context.options.has_budget and lanes.rounds - lanes.fruitful_round < verdicts.FRUITLESS:
         lanes.rounds += 1  # it agrees with another start, which is the sign of an easy problem
     if _leads(step, search.centre):
         lanes.modelled = search.centre

@@ -5,7 +5,7 @@ import numpy as np
 from psocli.engine.asynchronous.lanes import LaneStep
 from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.proposals import REPEAT, Proposals
-from psocli.engine.core.state import RANDOM, REPEATABLE, Noise
+from psocli.engine.core.round_state import RANDOM, Noise
 from psocli.engine.noise import detection
 
 
@@ -26,14 +26,13 @@ def tell(step: LaneStep, again: Scores) -> None:
     if (point := step.lanes.doubted) is None or step.noisy:
         return
     values, digits = point.results, _digits(step, point)
-    sizes = np.maximum(np.abs(values), np.arange(len(values)) > 0)
     for results in again.results:
         if results.shape != values.shape or not np.isfinite(results).all():
             continue
-        if (np.abs(results - values) > detection.NEGLIGIBLE * sizes).any():
+        if detection.differ(values, results):
             step.schedule.noise, step.lanes.distributions = Noise(RANDOM), []
             return
-        step.schedule.noise = Noise(REPEATABLE, digits if digits <= detection.MAX_ROUNDED_DIGITS else 0)
+        step.schedule.noise = detection.repeatable(digits)
 
 
 def note_estimates(step: LaneStep) -> None:

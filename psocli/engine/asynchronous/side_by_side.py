@@ -12,7 +12,6 @@ import numpy as np
 from psocli.arrays import Mask
 from psocli.engine.asynchronous import descents, distributions, population, regions, repeats
 from psocli.engine.asynchronous.lanes import (
-    FRUITLESS_ROUNDS,
     MUTATED,
     SCATTERED,
     SLOTS,
@@ -29,8 +28,8 @@ from psocli.engine.core.points import Point, Scores
 from psocli.engine.core.proposals import REPEAT, Proposals
 from psocli.engine.core.state import SearchState
 from psocli.engine.evolution import cmaes, differential
+from psocli.engine.portfolio import verdicts
 from psocli.engine.portfolio.population_stages import GLOBAL_SIGMA
-from psocli.engine.portfolio.round import WALL_ROWS
 from psocli.engine.surrogate import trust_region
 
 # Shares of the workers that the models leave.
@@ -60,7 +59,12 @@ def ask(
     else:
         lanes.modelled = lanes.regions[0].search.centre if step.noisy and lanes.regions else lanes.modelled
         lanes.regions, lanes.known, lanes.starts = [], None, None
-        if auto and lanes.doubted is None and (best := context.budget.best) and not regions.can_model(context.space):
+        if (
+            auto
+            and lanes.doubted is None
+            and (best := context.budget.best)
+            and not trust_region.can_model(context.space)
+        ):
             repeats.doubt(step, best, pending)  # nothing else would show noise
     asked, lanes.queue = lanes.queue.take(slice(count)), lanes.queue.take(slice(count, None))
     if auto and lanes.population and (lanes.population.told > context.space.n_free or lanes.restarts):
@@ -94,7 +98,7 @@ def _start_distributions(step: LaneStep, best: Point, workers: int) -> None:
     base, running = cmaes.default_population(size), {one.local for one in lanes.distributions}
     if False not in running:
         scored = int(ranking.valid(swarm.best_ranks).sum())
-        elite = swarm.personal_bests[ranking.order(swarm.best_ranks)[: max(1, math.ceil(scored / 4))]]
+        elite = swarm.elite(max(1, math.ceil(scored / 4)))
         mean = elite[step.context.rng.integers(len(elite))] if lanes.rounds else elite.mean(axis=0)
         count = max(base << min(lanes.rounds // 2, 6), workers // 2)
         if step.noisy and not lanes.means and (noise := step.schedule.noise) and len(noise.estimates):
@@ -152,14 +156,12 @@ def _learn(step: LaneStep, asked: Proposals, scores: Scores, random: Mask) -> Sc
     lanes = step.lanes
     regions.learn(step, scores)
     assert lanes.known
-    early = step.context.budget.funccount < WALL_ROWS or not lanes.regions
+    early = step.context.budget.funccount < walls.ROWS or not lanes.regions
     if early and len(found := walls.find(lanes.known)):
         lanes.walls = np.union1d(lanes.walls, found)
         lanes.known, scores = walls.masked(lanes.known, found), walls.masked(scores, found)
         lanes.starts = lanes.starts and lanes.starts.take(ranking.valid(walls.masked(lanes.starts, found).ranks))
-        centres = [one.search.centre for one in lanes.regions]
-        sound = [not np.isin([centre.f, *centre.c], found).any() for centre in centres]
-        lanes.regions = [one for one, keep in zip(lanes.regions, sound, strict=True) if keep]
+        lanes.regions = [one for one in lanes.regions if not walls.holds(one.search.centre, found)]
     if random.any():
         regions.offer_starts(step, scores.take(random))
     if not lanes.regions and lanes.modelled is None:
@@ -169,8 +171,8 @@ def _learn(step: LaneStep, asked: Proposals, scores: Scores, random: Mask) -> Sc
 
 
 def _note_typical(step: LaneStep, known: Scores) -> None:
-    if len(values := known.f[np.isfinite(known.f)][: step.context.space.n_free + 3]):
-        step.lanes.typical = float(np.median(values))
+    if math.isfinite(typical := trust_region.typical_value(known)):
+        step.lanes.typical = typical
 
 
 def _note_gain(step: LaneStep, asked: Proposals, scores: Scores) -> None:
@@ -201,9 +203,7 @@ def _note_gain(step: LaneStep, asked: Proposals, scores: Scores) -> None:
 def _verdict(step: LaneStep) -> str | None:
     lanes, best = step.lanes, step.context.budget.best
     fruitless = lanes.rounds - lanes.fruitful_round
-    if lanes.on_models or (fruitless < FRUITLESS_ROUNDS and lanes.rounds < MAX_ROUNDS):
+    if lanes.on_models or (fruitless < verdicts.FRUITLESS and lanes.rounds < MAX_ROUNDS):
         return None
-    reason = "Further rounds stopped improving" if fruitless > 1 else "The rounds were still improving"
-    if not (best and best.feasible):
-        return f"{reason}: none of {lanes.rounds} rounds found a feasible point."
-    return f"{reason}: the last {fruitless} of {lanes.rounds} rounds found nothing better."
+    evidence = f"the last {fruitless} of {lanes.rounds} rounds found nothing better"
+    return verdicts.in_words(lanes.rounds, best, evidence, settled=fruitless > 1)

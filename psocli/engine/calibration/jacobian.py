@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psocli.arrays import Floats, Mask
+from psocli.engine.constraints.jacobians import infeasible
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 
@@ -74,9 +75,8 @@ class Prober:
     def _changes(self, offsets: Floats) -> list[Floats | None]:
         context, positions = self._context, self._space.clip(self._position + offsets)
         rows = np.arange(len(positions))
-        if context.options.feasible_only and self._space.constrained:
-            violations = ranking.violation(*context.evaluate.constraints(positions))
-            rows = rows[ranking.tolerated(violations, context.options.tol_con)]
+        if self._space.guarded:
+            rows = rows[~infeasible(context, positions)]
         changes: list[Floats | None] = [None] * len(positions)
         scores = context.evaluate.repeat(positions[rows])
         self._left -= len(rows)

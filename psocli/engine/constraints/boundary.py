@@ -88,14 +88,13 @@ METHODS = {method.__name__: method for method in (rank, resample, penalize, abso
 
 def within_promise(positions: Floats, context: Context) -> Floats:
     """Moved into the feasible region if only that is evaluated: a point outside would teach a model nothing."""
-    guarded = context.options.feasible_only and context.space.constrained
-    return projection.repair(context, positions)[0] if guarded else positions
+    return projection.repair(context, positions)[0] if context.space.guarded else positions
 
 
 def draw(context: Context, count: int) -> Floats:
     """New positions; feasible ones, as far as they can be found, if the boundary method needs that."""
     positions = onto_equalities(context, sample(context, count))
-    if not (context.options.feasible_only and context.space.constrained):
+    if not context.space.guarded:
         return positions
     largest = violations(context, positions)
 

@@ -8,7 +8,7 @@ from psocli.engine.core.ranking import violation
 
 STEP = 2.0**-26  # the square root of the machine's precision
 TOLERANCE_SHARE = 1e-3  # the share of tol_con to which a constraint is solved
-MAX_BATCH = 2_000_000  # numbers in one batch of matrices
+MAX_BATCH = 2_000_000  # numbers in one batch of points or of matrices
 
 
 def violations(context: Context, positions: Floats) -> Floats:

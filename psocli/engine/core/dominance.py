@@ -85,8 +85,14 @@ def hypervolume(points: Floats, corner: Floats) -> float:
     if len(corner) <= MAX_EXACT:
         return float(moocore.hypervolume(points, ref=corner))
     best = points.min(axis=0)
-    share = moocore.hv_approx((points - best) / (corner - best), ref=1, nsamples=DIRECTIONS, method="Rphi-FWE+")
-    return float(share * np.prod(corner - best))
+    part = moocore.hv_approx((points - best) / (corner - best), ref=1, nsamples=DIRECTIONS, method="Rphi-FWE+")
+    return float(part * np.prod(corner - best))
+
+
+def share(points: Floats, frame: Floats) -> float:
+    """Their hypervolume, as a share of the box from the best values of `frame` to its reference point."""
+    corner = np.full(points.shape[1], 1 + MARGIN)
+    return hypervolume(scaled(points, frame), corner) / float(corner.prod())
 
 
 def distances(unit: Floats) -> Floats:

@@ -61,6 +61,16 @@ class Scores:
         """The objective, then the constraints."""
         return np.column_stack([self.f, self.c, self.ceq])
 
+    @property
+    def whole(self) -> Mask:
+        """The rows that a model can learn from: every result is a number."""
+        return np.isfinite(self.results).all(axis=1) & ranking.valid(self.ranks)
+
+    @property
+    def acceptable(self) -> Mask:
+        """The rows that are feasible, and have a value."""
+        return ranking.feasible(self.ranks) & ranking.valid(self.ranks)
+
     def point(self, row: int) -> Point:
         return Point(
             self.positions[row].copy(),

@@ -54,6 +54,11 @@ def order(ranks: Ranks | Floats) -> Indices:
     return np.argsort(ranks, kind="stable")
 
 
+def places(ranks: Ranks | Floats) -> Floats:
+    """The place of each in that order, from 0."""
+    return order(order(ranks).astype(float)).astype(float)
+
+
 def better(new: complex, old: complex) -> bool:
     """`<` for single ranks, which Python's own complex numbers lack."""
     return (new.real, new.imag) < (old.real, old.imag)

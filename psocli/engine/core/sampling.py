@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from psocli.arrays import Floats
+from psocli.config.settings.options import Options
 from psocli.engine.core.context import Context
 
 Shape = tuple[int, int]
@@ -48,6 +49,11 @@ def sobol(rng: Generator, shape: Shape) -> Floats:
 
 
 DISTRIBUTIONS = {rule.__name__: rule for rule in (uniform, gaussian, exponential, latin_hypercube, sobol)}
+
+
+def for_models(options: Options) -> Options:
+    """By default a first population for the models is a Latin hypercube, which teaches them more."""
+    return options.model_copy(update={"init": "latin_hypercube"}) if options.init == "uniform" else options
 
 
 def sample(context: Context, count: int) -> Floats:

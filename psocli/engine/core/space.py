@@ -75,6 +75,7 @@ class Space:
         self.aeq, self.beq = self._linear_rows(problem.aeq, problem.beq)
         self.has_nonlcon = problem.nonlcon is not None
         self.constrained = self.has_nonlcon or bool(len(self.aineq) or len(self.aeq))
+        self.guarded = self.constrained and options.feasible_only  # no point that breaks those is evaluated
 
     def _start_range(self, options: Options) -> tuple[Floats, Floats]:
         if options.pop_init_range is None:

@@ -16,7 +16,7 @@ from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Scores
 from psocli.engine.core.ranking import WORST, Ranks
-from psocli.engine.core.state import CmaState
+from psocli.engine.core.round_state import CmaState
 
 PHASE = "cmaes"
 MAX_VARIABLES = 200

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from psocli.engine.constraints.equalities import onto_equalities
+from psocli.engine.constraints.jacobians import MAX_BATCH
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point
 from psocli.engine.core.ranking import better, order
-from psocli.engine.local.probes import MAX_BATCH
 
 PHASE = "neighbours"
 ENUMERATED_AT_ONCE = 256  # points

@@ -3,11 +3,10 @@
 import numpy as np
 
 from psocli.arrays import Floats, Indices
+from psocli.engine.constraints.jacobians import MAX_BATCH
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Scores
-
-MAX_BATCH = 2_000_000  # numbers
 
 
 def probe(context: Context, base: Floats, columns: Indices, values: Floats, *, feasible: bool = True) -> Floats:

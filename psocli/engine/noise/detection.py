@@ -5,7 +5,7 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point
-from psocli.engine.core.state import RANDOM, REPEATABLE, Noise
+from psocli.engine.core.round_state import RANDOM, REPEATABLE, Noise
 
 NEGLIGIBLE = 1e-9  # of a value: sums in parallel differ by about so much
 COARSE_DIGITS = 4  # with so few, two random values may well be equal
@@ -21,10 +21,20 @@ def examine(context: Context, point: Point) -> Noise:
         again = context.evaluate.repeat(point.position[None]).results[0]
         if again.shape != values.shape or not np.isfinite(again).all():
             continue
-        if (np.abs(again - values) > NEGLIGIBLE * np.maximum(np.abs(values), np.arange(len(values)) > 0)).any():
+        if differ(values, again):
             return Noise(RANDOM)
         if (equal := equal + 1) > (digits <= COARSE_DIGITS):
             break
+    return repeatable(digits)
+
+
+def differ(values: Floats, again: Floats, objectives: int = 1) -> bool:
+    """Two evaluations of one point. The constraints, which follow the objectives, have a size of at least 1."""
+    sizes = np.maximum(np.abs(values), np.arange(len(values)) >= objectives)
+    return bool((np.abs(again - values) > NEGLIGIBLE * sizes).any())
+
+
+def repeatable(digits: int) -> Noise:
     return Noise(REPEATABLE, digits if digits <= MAX_ROUNDED_DIGITS else 0)
 
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from psocli.arrays import Floats, Indices
-from psocli.engine.constraints import projection
+from psocli.engine.constraints import boundary
 from psocli.engine.constraints.equalities import restore_equalities
 from psocli.engine.core import dominance, ranking, walls
 from psocli.engine.core.context import Context
 from psocli.engine.core.front import MAX_POINTS
+from psocli.engine.core.front_state import FrontSearch
 from psocli.engine.core.points import Scores
-from psocli.engine.core.state import FrontSearch
 from psocli.engine.pareto import moves
 from psocli.engine.pareto.models import FrontModels
 from psocli.engine.surrogate import trust_region
@@ -36,15 +36,12 @@ MAX_SOLVES = 16  # for gaps, in one batch
 def ask(state: FrontSearch, pending: Floats, count: int, context: Context) -> tuple[Floats, FrontSearch]:
     """Up to `count` positions that are neither known nor `pending`; none if nothing can be learned yet."""
     space, known = context.space, _known(context)
-    whole = np.isfinite(known.results).all(axis=1) & ranking.valid(known.ranks)
-    usable = np.flatnonzero(whole & space.within(known.positions).all(axis=1))
+    usable = np.flatnonzero(known.whole & space.within(known.positions).all(axis=1))
     if len(usable) < 3:
         return pending[:0], state
     batch = _Batch(known, usable, state, context)
     points = batch.choose(batch.embedding.unit(space.rounded(pending)), count)
-    positions = batch.embedding.positions(points)
-    if context.options.feasible_only and space.constrained:  # others would teach the models nothing
-        positions = projection.repair(context, positions)[0]
+    positions = boundary.within_promise(batch.embedding.positions(points), context)
     rough = batch.models.noise_share > trust_region.ROUGH and len(usable) > 2 * batch.embedding.size + 6
     return positions, replace(
         state, settings=batch.models.settings, fits=state.fits + 1, rough=rough * (state.rough + 1)

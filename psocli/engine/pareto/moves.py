@@ -56,7 +56,7 @@ class Leaders:
 def leaders_of(swarm: Swarm, context: Context) -> Leaders:
     if front := context.budget.front:
         return Leaders(context.space.encode(front.x), front.objectives)
-    return Leaders(swarm.personal_bests[ranking.order(swarm.best_ranks)[: max(1, len(swarm.positions) // 3)]])
+    return Leaders(swarm.elite(max(1, len(swarm.positions) // 3)))
 
 
 def draw_kinds(gains: Floats, count: int, rng: np.random.Generator) -> Indices:

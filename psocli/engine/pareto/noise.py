@@ -7,10 +7,10 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.engine.core import dominance
 from psocli.engine.core.context import Context
+from psocli.engine.core.front_state import FrontSearch
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import REPEAT, Proposals
-from psocli.engine.core.state import FrontSearch
-from psocli.engine.noise.detection import NEGLIGIBLE
+from psocli.engine.noise.detection import differ
 
 ROUGH_FITS = 2
 MIN_POINTS = 10_000  # of a discrete space; in a smaller one a repeat would be taken for one more of its points
@@ -32,10 +32,8 @@ def doubt(state: FrontSearch, context: Context) -> FrontSearch:
 
 def judge(state: FrontSearch, again: Scores, context: Context) -> None:
     before, after = state.doubted, _results(again)
-    if before is not None and after.shape[1] == len(before):
-        sizes = np.maximum(np.abs(before), np.arange(len(before)) >= again.vectors.shape[1])
-        if (np.abs(after - before) > NEGLIGIBLE * sizes).any():
-            context.warn(WARNING)
+    if before is not None and after.shape[1] == len(before) and differ(before, after, again.vectors.shape[1]):
+        context.warn(WARNING)
 
 
 def _results(scores: Scores) -> Floats:

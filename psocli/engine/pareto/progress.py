@@ -7,7 +7,7 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.engine.core import dominance, ranking
 from psocli.engine.core.context import Context
-from psocli.engine.core.state import FrontReview
+from psocli.engine.core.front_state import FrontReview
 
 MIN_POINTS, POINTS_PER_VARIABLE = 1000, 100  # between two reviews
 TOLERANCE = 2e-4  # of the hypervolume, or of the violation
@@ -39,6 +39,5 @@ def review(last: FrontReview | None, points: int, context: Context) -> tuple[Fro
 
 def _growth(front: Floats, earlier: Floats) -> float:
     """The share of the hypervolume that is new."""
-    both, corner = np.vstack([front, earlier]), np.full(front.shape[1], 1 + dominance.MARGIN)
-    now, before = (dominance.hypervolume(dominance.scaled(one, both), corner) for one in (front, earlier))
-    return 1 - before / now
+    both = np.vstack([front, earlier])
+    return 1 - dominance.share(earlier, both) / dominance.share(front, both)

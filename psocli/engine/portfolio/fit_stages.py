@@ -9,7 +9,7 @@ from psocli.engine.constraints import boundary
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.fit_state import Calibration, Descent
-from psocli.engine.core.state import RANDOM, Noise, Round, Schedule
+from psocli.engine.core.round_state import RANDOM, Noise, Round, Schedule
 from psocli.engine.portfolio.round import RoundStep
 
 REPLACED = ("surrogate_search", "local_search")  # stages that give way to a descent
@@ -63,13 +63,6 @@ def restart(step: RoundStep) -> bool:
 
 def descend(step: RoundStep) -> bool:
     """One batch."""
-    ended = _descend(step)
-    # The step and its context refer to each other, so the garbage collector would hold many steps' residuals.
-    step.context = replace(step.context, end_generation=lambda phase: None)
-    return ended
-
-
-def _descend(step: RoundStep) -> bool:
     context, fit = step.context, step.schedule.fit or Calibration()
     step.enter(gauss_newton.PHASE)
     if (state := fit.descent or _begin(step)) is not None:

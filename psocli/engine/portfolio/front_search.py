@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from psocli.arrays import Floats, Mask
-from psocli.engine.core import dominance, ranking
+from psocli.engine.core import dominance, ranking, sampling
 from psocli.engine.core.context import Context
+from psocli.engine.core.front_state import FrontSearch
 from psocli.engine.core.points import Scores
 from psocli.engine.core.proposals import REPEAT, Proposals
-from psocli.engine.core.state import FrontSearch, MethodState, SearchState, Swarm
+from psocli.engine.core.state import MethodState, SearchState, Swarm
 from psocli.engine.local import discrete_search
 from psocli.engine.pareto import infill, moves, noise, progress
+from psocli.engine.portfolio import verdicts
 from psocli.engine.portfolio.restarts import MAX_LISTED
 from psocli.engine.portfolio.surrogate_stage import is_scarce, models_pay
 from psocli.engine.surrogate import trust_region
@@ -40,7 +42,7 @@ def step(search: SearchState, context: Context) -> SearchState:
         and count - budget.funccount <= min(budget.funccount, budget.evaluations_left)
     ):
         discrete_search.evaluate_all(context)  # half of all points are known, and the rest can be afforded
-        return SearchState(search.swarm, discrete_search.PHASE, "Every feasible point has been evaluated.")
+        return SearchState(search.swarm, discrete_search.PHASE, verdicts.ALL_EVALUATED)
     state, swarm = _state(search, 1, context)
     due = _models_are_due(state, context)
     size = len(state.queue) or context.options.population_size or (MODEL_BATCH if due else PARTICLES)
@@ -56,8 +58,7 @@ def _state(search: SearchState, workers: int, context: Context) -> tuple[FrontSe
         return noise.doubt(search.method.front, context), search.swarm
     options, swarm, queue = context.options, search.swarm, Proposals.none(context.space.n_free)
     if swarm is None:
-        if options.init == "uniform":
-            context = replace(context, options=options.model_copy(update={"init": "latin_hypercube"}))
+        context = replace(context, options=sampling.for_models(options))
         swarm, bests = update.scatter(context, options.population_size or max(PARTICLES, workers), first=True)
         elsewhere = np.flatnonzero((bests != swarm.positions[: len(bests)]).any(axis=1))
         particles = np.concatenate([elsewhere, np.arange(len(swarm.positions))])
@@ -129,7 +130,7 @@ def tell(search: SearchState, asked: Proposals, scores: Scores, context: Context
         return search
     if REPEAT in asked.tags:
         noise.judge(state, scores.take(asked.tags == REPEAT), context)
-    sound = ranking.feasible(scores.ranks) & ranking.valid(scores.ranks)
+    sound = scores.acceptable
     particles, kinds = np.divmod(asked.tags - MODELLED - 1, KINDS)
     added, gains = _added(state, scores, sound), state.gains.copy()
     ranks, bests, best_ranks = swarm.ranks.copy(), swarm.personal_bests.copy(), swarm.best_ranks.copy()

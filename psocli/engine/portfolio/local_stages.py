@@ -93,7 +93,7 @@ def _follow_gradient(step: RoundStep, start: Point, incumbent: Point | None) -> 
     if not space.continuous.any() or not ranking.valid(start.rank) or unknown:
         return start, not space.continuous.any()
     # SLSQP steps outside the feasible region, which some boundary methods promise not to do.
-    inside = not start.constrained or (context.options.feasible_only and space.constrained)
+    inside = not start.constrained or space.guarded
     if (inside and not start.feasible) or (not inside and space.n_free > scipy_solvers.MAX_VARIABLES):
         return start, False
     step.enter(lbfgs.PHASE if inside else scipy_solvers.PHASE)

@@ -9,7 +9,7 @@ from psocli.engine.constraints.equalities import onto_equalities
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Scores
-from psocli.engine.core.state import RANDOM, CmaState, Noise
+from psocli.engine.core.round_state import RANDOM, CmaState, Noise
 from psocli.engine.evolution import cmaes
 from psocli.engine.noise import race
 from psocli.engine.noise.response_surface import ResponseSurface

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from psocli.engine.core import ranking
+from psocli.engine.core import ranking, sampling
 from psocli.engine.core.points import Point
-from psocli.engine.core.state import CmaState
+from psocli.engine.core.round_state import CmaState
 from psocli.engine.evolution import cmaes, differential
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.swarm import update
@@ -26,9 +26,7 @@ def populate(step: RoundStep) -> bool:
 
 
 def design(step: RoundStep) -> bool:
-    """A first population for the models. By default it is a Latin hypercube, which teaches them more."""
-    if (options := step.context.options).init == "uniform":
-        step.context.options = options.model_copy(update={"init": "latin_hypercube"})
+    step.context.options = sampling.for_models(step.context.options)
     return populate(step)
 
 
@@ -63,7 +61,7 @@ def global_cmaes(step: RoundStep) -> bool:
     round = step.round
     if round.distribution is None:
         swarm = step.swarm
-        elite = swarm.personal_bests[ranking.order(swarm.best_ranks)[: math.ceil(len(swarm.best_ranks) / 4)]]
+        elite = swarm.elite(math.ceil(len(swarm.best_ranks) / 4))
         round.distribution = cmaes.init(elite.mean(axis=0), GLOBAL_SIGMA, round.cma_population)
     elif _local_search_is_due(step, round.distribution):
         round.distribution = None

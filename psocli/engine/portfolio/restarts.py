@@ -1,22 +1,18 @@
-"""The rounds of `auto` and `swarm`: which comes next, and when there have been enough.
+"""The rounds of `auto` and `swarm`: which comes next.
 
 Every round starts a new swarm. In `swarm` it flies until it has settled. In `auto`, a quick round hands its
 best point to a gradient method, and a wide round searches with a population that doubles each time.
 """
 
-import math
 from dataclasses import replace
 
-import numpy as np
-
 from psocli.config.settings.checks import MAX_SWARM_NUMBERS
-from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
-from psocli.engine.core.points import Point
-from psocli.engine.core.ranking import better, gain
-from psocli.engine.core.state import MethodState, Round, Schedule, SearchState, is_noisy
+from psocli.engine.core.ranking import better
+from psocli.engine.core.round_state import Round, Schedule, is_noisy
+from psocli.engine.core.state import MethodState, SearchState
 from psocli.engine.evolution import cmaes
-from psocli.engine.portfolio import fit_stages
+from psocli.engine.portfolio import fit_stages, verdicts
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.portfolio.stages import run_stage
 from psocli.engine.portfolio.surrogate_stage import is_scarce, models_pay
@@ -31,25 +27,16 @@ UNPOLISHED = 30  # evaluations for each variable; within such a budget a new sta
 MAX_DOUBLINGS = 8
 MAX_LISTED = 100_000  # points of a discrete space that may be gone through one by one
 
-AGREEING = 3  # rounds, for an easy problem
-FRUITLESS = 4  # wide rounds, for any other
-MAX_WIDE = 12
-NOISY_ROUNDS = 3
-NOISY_VERDICT = f"{NOISY_ROUNDS} rounds went down as far as the noise allows. A larger budget averages more of it out."
-
 
 def step(search: SearchState, context: Context) -> SearchState:
     schedule = search.method.schedule or Schedule()
     if (ended := schedule.round) and not ended.stages:
         schedule = _closed(schedule, ended, context)
-        verdict = None if context.options.has_budget or schedule.unpolished else _verdict(schedule, context.budget.best)
-        if noisy := is_noisy(schedule, context.options):
-            verdict = None if context.options.has_budget or schedule.wide_rounds < NOISY_ROUNDS else NOISY_VERDICT
-        if not noisy and _worth_listing(ended, context):
+        if not is_noisy(schedule, context.options) and _worth_listing(ended, context):
             taken = RoundStep(schedule, replace(ended, stages=["enumerate_space"]), search.swarm, context)
             run_stage(taken)
-            return SearchState(search.swarm, taken.phase, "Every feasible point has been evaluated.", MethodState())
-        if verdict:
+            return SearchState(search.swarm, taken.phase, verdicts.ALL_EVALUATED, MethodState())
+        if verdict := verdicts.verdict(schedule, context):
             return SearchState(search.swarm, search.phase, verdict, MethodState(schedule=schedule))
     taken = RoundStep(schedule, schedule.round or _plan(schedule, context), search.swarm, context)
     run_stage(taken)
@@ -163,46 +150,10 @@ def _closed(schedule: Schedule, ended: Round, context: Context) -> Schedule:
     best, incumbent = ended.best, ended.incumbent
     if ended.region and (incumbent is None or not schedule.rounds or (best and better(best.rank, incumbent.rank))):
         closed.unpolished = True
-    if best and _agrees(ended, schedule.tolerance, context):
+    if best and verdicts.agrees(ended, schedule.tolerance, context):
         closed.agreed += 1
         closed.agreed_after_descent += best.f < ended.initial_best_f
     elif best and (incumbent is None or better(best.rank, incumbent.rank)):
-        closed.agreed, closed.agreed_after_descent, closed.rounds_without_gain = (
-            1,
-            int(best.f < ended.initial_best_f),
-            0,
-        )
+        closed.agreed, closed.rounds_without_gain = 1, 0
+        closed.agreed_after_descent = int(best.f < ended.initial_best_f)
     return closed
-
-
-def _agrees(ended: Round, tolerance: float, context: Context) -> bool:
-    """Whether a round ended where the best earlier one did. No scale or offset of the objective changes this."""
-    one, other = ended.best, ended.incumbent
-    if one is None or other is None:
-        return False
-    difference = abs(gain(one.rank, other.rank))
-    if not one.feasible or not other.feasible:
-        return difference <= 1e-6 * ranking.infeasibility(one.rank)
-    if difference > tolerance:
-        return False
-    drop = ended.initial_best_f - one.f if ended.initial_best_f < math.inf else 0
-    if (np.abs(one.position - other.position) <= 1e-3 * context.space.scale).all():
-        return difference <= max(1e-4 * drop, 3 * ended.noise) or one.constrained
-    return difference <= max(1e-10 * drop, 3 * ended.noise, 1e-14 * abs(one.f))
-
-
-def _verdict(schedule: Schedule, best: Point | None) -> str | None:
-    """An easy problem shows in that most rounds find the same. Otherwise wide rounds must stop improving."""
-    easy = schedule.agreed_after_descent >= max(AGREEING, 0.7 * schedule.rounds) and schedule.wide_rounds > 0
-    if not easy and schedule.rounds_without_gain < FRUITLESS and schedule.wide_rounds < MAX_WIDE:
-        return None
-    reason = (
-        "Further rounds stopped improving"
-        if easy or schedule.rounds_without_gain
-        else "The rounds were still improving"
-    )
-    if not (best and best.feasible):
-        return f"{reason}: none of {schedule.rounds} rounds found a feasible point."
-    if schedule.agreed > 1 and not schedule.agreed_after_descent:
-        return f"{reason}: in {schedule.rounds} rounds, no move improved on the best of the random points."
-    return f"{reason}: {schedule.agreed} of {schedule.rounds} rounds agreed on the best value."

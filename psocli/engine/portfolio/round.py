@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from psocli.arrays import Floats
 from psocli.engine.core import ranking, walls
 from psocli.engine.core.context import Context, Evaluator
 from psocli.engine.core.points import Point, Scores
-from psocli.engine.core.state import Round, Schedule, Swarm, is_noisy
+from psocli.engine.core.round_state import Round, Schedule, is_noisy
+from psocli.engine.core.state import Swarm
 from psocli.engine.noise import detection
-
-WALL_ROWS = 500  # of the archive, in which walls are looked for
 
 
 class _BestKeeper:
@@ -47,7 +44,7 @@ class RoundStep:
     def __init__(self, schedule: Schedule, round: Round, swarm: Swarm | None, context: Context) -> None:
         self.round, self._swarm = replace(round), swarm
         self.schedule = replace(schedule, round=self.round)
-        if 0 < len(context.archive) < WALL_ROWS:
+        if 0 < len(context.archive) < walls.ROWS:
             self.schedule.walls = walls.find(context.archive.scores())
         self._phases = _PhaseKeeper(context.end_generation)
         self.context = replace(
@@ -69,10 +66,6 @@ class RoundStep:
 
     def known(self) -> Scores:
         return walls.masked(self.context.archive.scores(), self.schedule.walls)
-
-    def is_sound(self, point: Point) -> bool:
-        """Whether it is not on a wall, which may have been found since."""
-        return not np.isin([point.f, *point.c], self.schedule.walls).any()
 
     def enter(self, phase: str) -> None:
         """What was evaluated so far goes to the old phase, and the rest to the new."""

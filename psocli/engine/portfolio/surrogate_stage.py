@@ -3,18 +3,18 @@
 import numpy as np
 
 from psocli.engine.constraints import boundary
-from psocli.engine.core import ranking
+from psocli.engine.core import ranking, walls
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point, Scores
-from psocli.engine.core.state import RANDOM, Noise
+from psocli.engine.core.round_state import RANDOM, Noise, TrustRegion
 from psocli.engine.noise import race
 from psocli.engine.portfolio.round import RoundStep
 from psocli.engine.surrogate import trust_region
-from psocli.engine.surrogate.embedding import Embedding
 
 SCARCE = 160  # evaluations for each variable; up to this budget the function is taken to be the slow part
 SCARCE_UNDER_NOISE, NOISY_OPENING = 60, 25  # likewise; with more, a regression takes over after that opening
 PLAIN_OPENING = 10  # likewise; with no constraints and an ample budget, BFGS gains digits faster after that
+MAX_BLIND = 50  # likewise; random points that gave nothing to learn from
 ROUGH_BATCHES = 2
 OPENING_WORK = 900  # that the models may do with a larger budget, or none: see `LocalModels.work`
 
@@ -25,9 +25,8 @@ def is_scarce(context: Context, per_variable: float = SCARCE) -> bool:
 
 def models_pay(context: Context, work: float) -> bool:
     """`work` is what they have cost so far. No clock is read, so a run is the same on any machine."""
-    space = context.space
-    small = 0 < space.n_free <= trust_region.MAX_FEATURES and Embedding(space).size <= trust_region.MAX_FEATURES
-    return small and not context.archive.full and (work < OPENING_WORK or is_scarce(context))
+    affordable = work < OPENING_WORK or is_scarce(context)
+    return affordable and not context.archive.full and trust_region.can_model(context.space)
 
 
 def surrogate_search(step: RoundStep) -> bool:
@@ -36,14 +35,9 @@ def surrogate_search(step: RoundStep) -> bool:
         return True
     step.enter(trust_region.PHASE)
     region = round.region
-    if region is None or not step.is_sound(region.centre):
+    if region is None or walls.holds(region.centre, step.schedule.walls):
         if (centre := _first_centre(step, known)) is None:
-            context.score(boundary.draw(context, 2 * trust_region.BATCH))
-            return (
-                context.archive.full
-                or context.space.cardinality < np.inf
-                or context.budget.funccount - round.first_evaluation > 50 * context.space.n_free
-            )
+            return _draw_more(step)
         region = trust_region.init(centre)
     explorers = boundary.draw(context, _explorers(step, known))
     positions, asked = trust_region.ask(
@@ -54,15 +48,34 @@ def surrogate_search(step: RoundStep) -> bool:
         return True
     scores = context.score(np.vstack([positions, explorers]))
     round.region = trust_region.tell(asked, scores, context.space, noisy=step.noisy)
-    last_call = context.budget.evaluations_left < race.reserve(context.options.max_evaluations) + 3 * trust_region.BATCH
-    if step.noisy or (asked.rough >= (1 if last_call else ROUGH_BATCHES) and step.finds_noise(round.region.centre)):
-        step.schedule.noise = Noise(RANDOM, estimates=round.region.centre.position[None], value=round.region.centre.f)
-        return not is_scarce(context, SCARCE_UNDER_NOISE) and len(known.f) > NOISY_OPENING * context.space.n_free
+    return _is_done(step, round.region, known)
+
+
+def _draw_more(step: RoundStep) -> bool:
+    """Random points, for as long as there is nothing to learn from. Says whether to give up."""
+    context = step.context
+    context.score(boundary.draw(context, 2 * trust_region.BATCH))
+    tried = context.budget.funccount - step.round.first_evaluation
+    return context.archive.full or context.space.cardinality < np.inf or tried > MAX_BLIND * context.space.n_free
+
+
+def _is_done(step: RoundStep, region: TrustRegion, known: Scores) -> bool:
+    """Whether the region has converged, or another method does better from here. `known` lacks its last batch."""
+    context, size = step.context, step.context.space.n_free
+    if _shows_noise(step, region):
+        step.schedule.noise = Noise(RANDOM, estimates=region.centre.position[None], value=region.centre.f)
+        return not is_scarce(context, SCARCE_UNDER_NOISE) and len(known.f) > NOISY_OPENING * size
     plain = not (known.c.size or known.ceq.size) and context.space.continuous.all()
-    if plain and not is_scarce(context) and len(known.f) > PLAIN_OPENING * context.space.n_free + 20:
+    if plain and not is_scarce(context) and len(known.f) > PLAIN_OPENING * size + 20:
         return True
-    first = known.f[np.isfinite(known.f)][: context.space.n_free + 3]
-    return trust_region.should_stop(round.region, float(np.median(first)), round.incumbent)
+    return trust_region.should_stop(region, trust_region.typical_value(known), step.round.incumbent)
+
+
+def _shows_noise(step: RoundStep, region: TrustRegion) -> bool:
+    """Near the end of the budget one rough batch is enough for a repeat, or no room would be left to confirm."""
+    context = step.context
+    last_call = context.budget.evaluations_left < race.reserve(context.options.max_evaluations) + 3 * trust_region.BATCH
+    return step.noisy or (region.rough >= (1 if last_call else ROUGH_BATCHES) and step.finds_noise(region.centre))
 
 
 def _first_centre(step: RoundStep, known: Scores) -> Point | None:

@@ -8,9 +8,8 @@ import numpy as np
 from psocli.arrays import Floats, Mask
 from psocli.engine.surrogate.gaussian_process import Posterior
 
-Predictor = Callable[
-    [Floats], tuple[Floats, Floats]
-]  # the objective and the constraints at a point, and their gradients
+# The objective and the constraints at a point, and their gradients
+Predictor = Callable[[Floats], tuple[Floats, Floats]]
 PENALTY = 90  # for the largest violation, where every slope is 1
 SLACK_UNIT = 1 / 30  # of that violation, which keeps SLSQP's subproblems well scaled
 

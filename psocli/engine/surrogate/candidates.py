@@ -3,8 +3,7 @@
 import numpy as np
 
 from psocli.arrays import Floats, Mask
-from psocli.engine.surrogate import acquisition
-from psocli.engine.surrogate.embedding import Embedding
+from psocli.engine.surrogate.frame import Frame
 from psocli.engine.surrogate.local_models import LocalModels
 
 BOLD, CAUTIOUS = 0.3, 1.5  # margins on the constraints, in standard errors
@@ -15,18 +14,16 @@ DISCRETE_TRIES = 5  # settings of the discrete variables for which the others ar
 
 
 class Neighbourhood:
-    """Points are unit points of the `Embedding`. The models see offsets from `centre`, in units of `reach`."""
+    """Points are unit points of the `Embedding`."""
 
-    def __init__(self, embedding: Embedding, models: LocalModels, centre: Floats, reach: float) -> None:
-        self._embedding, self._models, self.centre, self._reach = embedding, models, centre, reach
-        self._origin = embedding.features(centre[None])[0]
+    def __init__(self, frame: Frame, models: LocalModels) -> None:
+        embedding, centre = frame.embedding, frame.centre
+        self._frame, self._embedding, self._models, self.centre = frame, embedding, models, centre
+        self.inputs = frame.inputs
         self.shape = models.shape()
         self._axes = np.linalg.inv(self.shape)[:, : embedding.ordered.sum()]
         self.widths = np.zeros(len(centre))  # of the trust region along each variable, for a radius of 1
         self.widths[embedding.ordered] = np.linalg.norm(self._axes, axis=0)
-
-    def inputs(self, points: Floats) -> Floats:
-        return (self._embedding.features(points) - self._origin) / self._reach
 
     def optima(self, radius: float, rng: np.random.Generator) -> tuple[Floats, list[Floats], int]:
         """The optimum with no regard to margins or grids; variants of it; and how many of those must be tried."""
@@ -43,7 +40,7 @@ class Neighbourhood:
             [self._optimum(best, radius, share * margins) for share in (BOLD, CAUTIOUS)] if margins.any() else [best]
         )
         if step < CONVERGING:  # rounded or jittery constraints show their limits only to points well inside
-            slopes = np.linalg.norm(models(self.inputs(best[None])[0])[1][1:], axis=1) / self._reach
+            slopes = np.linalg.norm(models(self.inputs(best[None])[0])[1][1:], axis=1) / self._frame.reach
             inside = slopes * ~models.equalities * 10 ** rng.uniform(*INSIDE_DECADES)
             return best, [*variants, self._optimum(best, radius, margins + inside)], len(variants) + 1
         return best, variants + (farther or [self._optimum(centre, step / 3, BOLD * margins)]), len(variants) + 1
@@ -65,14 +62,7 @@ class Neighbourhood:
         half = np.maximum(radius * self.widths, 1.5 * embedding.grid_step)
         box = np.array([self.centre - half, self.centre + half]).clip(embedding.lower, embedding.upper)
         box = np.where(~ordered if held is None else held, start, box)
-        lower, upper = self.inputs(box)
-        found = acquisition.minimize_within(
-            self._models, self.inputs(start[None])[0], lower, upper, self._models.equalities, margins
-        )
-        count, point = ordered.sum(), start.copy()
-        on_sides = [(found <= lower)[:count], (found >= upper)[:count]]
-        point[ordered] = np.select(on_sides, list(box[:, ordered]), self.centre[ordered] + found[:count] * self._reach)
-        return point
+        return self._frame.optimum(self._models, start, box, self._models.equalities, margins)
 
     def around(self, best: Floats, radius: float, rng: np.random.Generator) -> Floats:
         spreads = radius * 10 ** rng.uniform(-1.5, -0.2, (2, SCATTERED * (3 if self._embedding.discrete else 1)))

@@ -44,15 +44,18 @@ def well_spaced(x: Floats, places: Floats, most: int, *, thinned: bool = True) -
 
 
 class LocalModels:
-    def __init__(self, sample: Sample, settings: Floats | None, turn: int, *, noisy: bool = False) -> None:
+    def __init__(
+        self, sample: Sample, settings: Floats | None, turn: int, *, noisy: bool = False, floored: bool = False
+    ) -> None:
         """`settings` are those of the last `turn`. Not every model is fitted anew in each."""
         x, size, count = sample.x, sample.x.shape[1], sample.values.shape[1] + 1
         if settings is None or len(settings) != count:
             settings = np.tile(models.initial_settings(size), (count, 1))
         self.settings = settings.copy()  # a row for each result, and a last one for the failures
-        self._sample, self._turn, self._noisy = sample, turn, noisy
+        self._sample, self._turn, self._noisy, self._floored = sample, turn, noisy, floored
         self._logs = LogInputs.fitted(x, sample.depths, sample.gains) if np.isfinite(sample.depths).any() else None
-        self.objective = self._fit(0, OBJECTIVE_STEPS * (1 if turn else 2), None if turn % 2 else turn // 2)
+        self.objective = self.fit_objective(sample.values[:, 0], self.settings[0])
+        self.settings[0] = self.objective.settings
         curved, flat = self._fit_planes()
         self.constraints = [self._fit_constraint(column) for column in curved.tolist()]
         self._limits = np.array([model.warped(0) for model in self.constraints])
@@ -63,13 +66,11 @@ class LocalModels:
         order = np.concatenate([curved, flat])
         self.equalities = np.append(sample.equalities[order], self._for_failures.astype(bool))
 
-    def _fit(self, column: int, steps: int, challenge: int | None) -> Model:
-        fitter = Fitter(
-            self._sample.x, self._logs, self._sample.values[:, column], constraint=column > 0, noisy=self._noisy
-        )
-        model = fitter.fit(self.settings[column], steps, challenge)
-        self.settings[column] = model.settings
-        return model
+    def fit_objective(self, values: Floats, settings: Floats) -> Model:
+        """Of any objective at the sample's points."""
+        fitter = Fitter(self._sample.x, self._logs, values, constraint=False, noisy=self._noisy, floored=self._floored)
+        turn = self._turn
+        return fitter.fit(settings, OBJECTIVE_STEPS * (1 if turn else 2), None if turn % 2 else turn // 2)
 
     def _fit_planes(self) -> tuple[Indices, Indices]:
         """Says which constraints need a Gaussian process, and which make do with their plane."""
@@ -94,7 +95,12 @@ class LocalModels:
         turn, beat = self._turn, self._turn + index
         due = turn < 4 or beat % (2 if self._urgency[index] > -0.5 else 4) == 0
         challenged = due and (beat % 4 == 0 or turn < 2)
-        return self._fit(1 + index, CONSTRAINT_STEPS * due, beat // 4 if challenged else None)
+        fitter = Fitter(
+            self._sample.x, self._logs, self._sample.values[:, 1 + index], constraint=True, noisy=self._noisy
+        )
+        model = fitter.fit(self.settings[1 + index], CONSTRAINT_STEPS * due, beat // 4 if challenged else None)
+        self.settings[1 + index] = model.settings
+        return model
 
     def _fit_failures(self) -> GaussianProcess | None:
         """A regression on labels. Its noise takes up failures that come at random, and leaves those of a region."""

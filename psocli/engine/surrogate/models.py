@@ -7,7 +7,7 @@ import numpy as np
 from psocli.arrays import Floats
 from psocli.engine.surrogate import gaussian_process
 from psocli.engine.surrogate.gaussian_process import GaussianProcess, Posterior
-from psocli.engine.surrogate.warping import CONSTRAINT_KINDS, OBJECTIVE_KINDS, PLAIN, LogInputs, Warp
+from psocli.engine.surrogate.warping import CONSTRAINT_KINDS, OBJECTIVE_KINDS, PLAIN, LogInputs, Warp, least_knee
 
 WARP_COST = 2  # in log-likelihood: a warp must earn its place
 MIN_POINTS_FOR_NOISE = 5  # for each input; fewer would be explained away as noise
@@ -41,9 +41,17 @@ def initial_settings(size: int) -> Floats:
 
 class Fitter:
     def __init__(
-        self, x: Floats, logs: LogInputs | None, values: Floats, *, constraint: bool, noisy: bool = False
+        self,
+        x: Floats,
+        logs: LogInputs | None,
+        values: Floats,
+        *,
+        constraint: bool,
+        noisy: bool = False,
+        floored: bool = False,
     ) -> None:
-        self._noisy = noisy
+        """`floored` values may share their least, as an objective of a front does along a bound."""
+        self._noisy, self._least_knee = noisy, least_knee(values) if floored else 0
         self._x, self._logs, self._values, self._constraint = x, logs, values, constraint
         self._kinds = CONSTRAINT_KINDS if constraint else OBJECTIVE_KINDS
         self._warps: dict[int, Warp | None] = {}
@@ -86,7 +94,8 @@ class Fitter:
 
     def _warp(self, kind: int) -> Warp | None:
         if kind not in self._warps:
-            self._warps[kind] = Warp.fitted(self._kinds[kind], self._values, constraint=self._constraint)
+            warp = Warp.fitted(self._kinds[kind], self._values, constraint=self._constraint)
+            self._warps[kind] = None if kind and warp and warp.kind.side > 0 and warp.knee < self._least_knee else warp
         return self._warps[kind]
 
     def _loss(self, process: GaussianProcess, warp: Warp) -> float:

@@ -10,11 +10,12 @@ from psocli.engine.constraints.equalities import restore_equalities
 from psocli.engine.core import ranking
 from psocli.engine.core.context import Context
 from psocli.engine.core.points import Point, Scores
+from psocli.engine.core.round_state import TrustRegion
 from psocli.engine.core.space import Space
-from psocli.engine.core.state import TrustRegion
 from psocli.engine.surrogate import acquisition
 from psocli.engine.surrogate.candidates import Neighbourhood
 from psocli.engine.surrogate.embedding import Embedding
+from psocli.engine.surrogate.frame import Frame
 from psocli.engine.surrogate.local_models import LocalModels, Sample, well_spaced
 
 PHASE = "surrogate"
@@ -26,12 +27,20 @@ RECENT = 3 * BATCH  # points over which progress is judged
 TOLERANCE = 1e-4  # of the value, or of the way down from a typical one if that is less
 MAX_GAP_IN_RECENT_GAINS = 10  # behind the incumbent, beyond which a search gives up
 VIOLATION_WEIGHT = 10
-ROUGH, DROWNED = (
-    0.004,
-    0.3,
-)  # of the spread of the values: noise that is worth a repeat, and noise that hides the slopes
+ROUGH = 0.004  # of the spread of the values: noise that is worth a repeat
+DROWNED = 0.3  # likewise: noise that hides the slopes
 NOISY_RESIZING = 0.8
 SURE_ENOUGH = 0.8  # that a noisy point is feasible, even in a single evaluation
+
+
+def can_model(space: Space) -> bool:
+    return 0 < space.n_free <= MAX_FEATURES and Embedding(space).size <= MAX_FEATURES
+
+
+def typical_value(known: Scores) -> float:
+    """Of a random point, as the first few are. NaN if none has a value."""
+    first = known.f[np.isfinite(known.f)][: known.positions.shape[1] + 3]
+    return float(np.median(first)) if len(first) else np.nan
 
 
 def init(centre: Point) -> TrustRegion:
@@ -46,13 +55,11 @@ def ask(
     If they are `noisy` no single value is trusted, and the centre moves to the known point that the models prefer.
     """
     embedding, rng = Embedding(context.space), context.rng
-    centre, points = (
-        embedding.unit(context.space.rounded(state.centre.position[None]))[0],
-        embedding.unit(known.positions),
-    )
+    centre = embedding.unit(context.space.rounded(state.centre.position[None]))[0]
+    points = embedding.unit(known.positions)
     sample, reach, rows, failed = training_sample(state, known, points, centre, embedding, noisy)
     models = LocalModels(sample, state.settings, state.batches, noisy=noisy)
-    near = Neighbourhood(embedding, models, centre, reach)
+    near = Neighbourhood(Frame(embedding, centre, reach), models)
     best, optima, forced = near.optima(state.radius, rng)
     pool = _admissible(np.vstack([*optima, near.around(best, state.radius, rng)]), embedding, context)
     pending = embedding.unit(context.space.rounded(pending))
@@ -90,10 +97,7 @@ def training_sample(
     origin, values, size = embedding.features(centre[None])[0], known.results, embedding.size
     offsets = embedding.features(points) - origin
     shaped = offsets if state.shape is None else offsets @ state.shape
-    most, places = (
-        min(20 + 10 * size, 100 + 2 * size),
-        ranking.order(ranking.order(known.ranks).astype(float)).astype(float),
-    )
+    most, places = min(20 + 10 * size, 100 + 2 * size), ranking.places(known.ranks)
     whole, failed = np.flatnonzero(np.isfinite(values).all(axis=1)), np.flatnonzero(~ranking.valid(known.ranks))
     rows = whole[well_spaced(shaped[whole], places[whole], most, thinned=not noisy)]
     failed = failed[well_spaced(shaped[failed], places[failed], most // 2)]

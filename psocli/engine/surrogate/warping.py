@@ -6,6 +6,9 @@ import numpy as np
 
 from psocli.arrays import Floats
 
+TIED = 1e-9  # of the way from the least value to the median
+MAX_EXPONENT = 30  # in undoing a logarithm
+
 
 class Kind(NamedTuple):
     power: float  # 0 for the logarithm
@@ -15,14 +18,8 @@ class Kind(NamedTuple):
 
 PLAIN = Kind(1, 1, 1.0)
 _LOGS = [Kind(0, 1, None), Kind(0, 1, 3.0), Kind(0, 1, 0.5), Kind(0, 1, 0.08), Kind(0, -1, 3.0), Kind(0, -1, 0.3)]
-OBJECTIVE_KINDS = (
-    PLAIN,
-    *_LOGS,
-    Kind(0, 1, 0.01),
-    Kind(2, 1, None),
-    Kind(2, 1, 1.0),
-    Kind(2, 1, 0.2),
-)  # 2 rounds off a kink
+_SQUARES = [Kind(2, 1, None), Kind(2, 1, 1.0), Kind(2, 1, 0.2)]  # they round off a kink
+OBJECTIVE_KINDS = (PLAIN, *_LOGS, Kind(0, 1, 0.01), *_SQUARES)
 CONSTRAINT_KINDS = (PLAIN, *_LOGS, Kind(0, -1, None), Kind(0, -1, 0.05))
 
 
@@ -60,11 +57,36 @@ class Warp(NamedTuple):
         warped = np.log1p(shares) if power == 0 else shares if power == 1 else shares + shares**2 / 2
         return (side * warped - self.centre) / self.spread
 
+    def inverse(self, warped: Floats) -> tuple[Floats, Floats]:
+        """The values, and their derivatives by the warped ones."""
+        power, side, _ = self.kind
+        inner = side * (warped * self.spread + self.centre)
+        if power == 0:
+            slopes = np.exp(np.minimum(inner, MAX_EXPONENT))
+            shares = slopes - 1
+        elif power == 1:
+            shares, slopes = inner, np.ones_like(inner)
+        else:
+            root = np.sqrt(np.maximum(1 + 2 * inner, 1e-6))
+            shares, slopes = root - 1, 1 / root
+        return self.edge + side * self.knee * shares, self.knee * self.spread * slopes
+
     def log_slope(self, values: Floats) -> float:
         """Summed over `values`. It makes the likelihoods under different warps comparable."""
         power, side, _ = self.kind
         bent = (power - 1) * np.log1p(side * (values - self.edge) / self.knee).sum() if power != 1 else 0
         return float(bent - len(values) * (np.log(self.knee) + np.log(self.spread)))
+
+
+def floor(values: Floats) -> float:
+    """The least value if several points share it, as where an objective is zero along a bound; else -inf."""
+    least = float(values.min())
+    return least if (values - least <= TIED * (np.median(values) - least)).sum() > 2 else -np.inf
+
+
+def least_knee(values: Floats) -> float:
+    """Any nearer, and the likelihood would put the pole of a logarithm next to a floor, and explain nothing else."""
+    return float(np.median(values) - values.min()) * (1 if floor(values) > -np.inf else TIED)
 
 
 class LogInputs(NamedTuple):

@@ -4,7 +4,6 @@ import numpy as np
 
 from psocli.arrays import Floats
 from psocli.engine.core.context import Context
-from psocli.engine.core.ranking import order
 from psocli.engine.core.state import Swarm
 
 MAX_ROTATED = 100  # variables; above this an eigenbasis costs more than it gives
@@ -40,7 +39,7 @@ def learn_covariance(swarm: Swarm, context: Context) -> Floats | None:
     count, size = swarm.personal_bests.shape
     if context.options.random_factors != "rotated" or not 1 < size <= MAX_ROTATED:
         return None
-    elite = swarm.personal_bests[order(swarm.best_ranks)[: (count + 1) // 2]]
+    elite = swarm.elite((count + 1) // 2)
     offsets = (elite - elite.mean(axis=0)) / context.space.scale
     if not 0 < (reach := np.abs(offsets).max()) < np.inf:
         return swarm.covariance

@@ -23,14 +23,13 @@ def refusal(swarm: Swarm, context: Context) -> str | None:
 
     Constraints that the fitness itself returns are unknown while the population is drawn. They are no reason.
     """
-    options = context.options
-    if not (options.feasible_only and context.space.constrained) or ranking.feasible(swarm.best_ranks).any():
+    if not context.space.guarded or ranking.feasible(swarm.best_ranks).any():
         return None
     if not infeasible(context, swarm.personal_bests).all():
         return None
     return (
-        f"No feasible start was found in feasible_tries = {options.feasible_tries} draws for each particle, nor by "
-        "projection. Check the constraints, give a feasible initial_population, or set boundary_method: rank."
+        f"No feasible start was found in feasible_tries = {context.options.feasible_tries} draws for each particle, "
+        "nor by projection. Check the constraints, give a feasible initial_population, or set boundary_method: rank."
     )
 
 

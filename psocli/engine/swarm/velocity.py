@@ -44,7 +44,7 @@ def mass_spring_damper(swarm: Swarm, context: Context, inputs: InertiaInputs) ->
     fitness_by_place = np.linspace(1, 0, count) ** 2  # squared, so that most of the swarm keeps swinging
     damping = np.empty((count, 1))  # M c
     damping[order(swarm.ranks), 0] = fitness_by_place
-    anchors = swarm.personal_bests[order(swarm.best_ranks)[: context.options.anchors]]
+    anchors = swarm.elite(context.options.anchors)
     shares = fitness_by_place[: len(anchors)] / fitness_by_place[: len(anchors)].sum()  # k_j / STIFFNESS
     # Offsets from the first anchor keep full precision away from the origin.
     stretch = anchors[0] - swarm.positions + shares @ (anchors - anchors[0])

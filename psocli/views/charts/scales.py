@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from psocli.arrays import Floats
-from psocli.views.formatting import figure
+from psocli.views.formatting import digits_for, figure
 
 Ticks = tuple[list[float], list[str]]  # places and labels
 
@@ -18,7 +18,7 @@ WIDE_RANGE = 300  # the ratio of sizes from which decades are shown
 def apart(values: list[float]) -> list[str]:
     """Labels with enough digits to tell the values apart."""
     span, size = max(values) - min(values), max(map(abs, values))
-    return [figure(value, min(17, 5 + int(math.log10(size / span))) if 0 < span < size else 6) for value in values]
+    return [figure(value, digits_for(size, span, 5) if 0 < span < size else 6) for value in values]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from psocli.arrays import Floats, Indices, Mask
 from psocli.config.load import Config
 from psocli.engine.core import ranking
-from psocli.store.history import _read_rows
+from psocli.store.history import read_columns
 from psocli.store.logs import HistoryRow
 
 COLUMNS = 600  # of a picture; finer detail cannot be seen
@@ -33,10 +33,10 @@ class History:
     @classmethod
     def read(cls, folder: Path, config: Config, last: int) -> "History":
         """Up to generation `last`, as a running search may be ahead of the checkpoint that was read."""
-        rows = _read_rows(folder)
+        rows = read_columns(folder)
         rows = rows[rows["generation"] <= last]
         # The papers count generations. Those of our own methods differ too much in cost for that.
-        by_cost = config.options.algorithm in ("auto", "swarm") and rows["funccount"].any()
+        by_cost = config.options.in_rounds and rows["funccount"].any()
         unit, x = ("Evaluations", rows["funccount"]) if by_cost else ("Generation", rows["generation"])
         best, mean, violation = (
             np.where(np.isfinite(rows[name]), rows[name], np.nan) for name in HistoryRow._fields[3:6]

@@ -1,6 +1,5 @@
 """A comparison's progress on standard error: one line for all its runs, live on a terminal."""
 
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from pathlib import Path
 from psocli.runner.repeating import repeating
 from psocli.store.logs import HistoryRow
 from psocli.views.formatting import counted, duration, figure, label
-from psocli.views.progress.plain import LINE_SECONDS, Progress
+from psocli.views.progress.plain import LINE_SECONDS, Progress, on_terminal
 
 SHOWN_FAILURES = 3
 
@@ -34,8 +33,7 @@ class ComparisonProgress(Progress):
             return
         which = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"
         self.notice(f"Comparing {counted(settings, 'setting')} with {which}, in {folder}")
-        terminal = sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
-        with self._live() if terminal else repeating(lambda: self.notice(self._line()), LINE_SECONDS):
+        with self._live() if on_terminal() else repeating(lambda: self.notice(self._line()), LINE_SECONDS):
             yield
 
     @contextmanager

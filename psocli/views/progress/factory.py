@@ -1,15 +1,12 @@
 """Choosing how progress is shown."""
 
-import os
-import sys
-
-from psocli.views.progress.plain import PlainLog, Progress
+from psocli.views.progress.plain import PlainLog, Progress, on_terminal
 
 
 def for_display(display: str) -> Progress:
     if display != "iter":
         return Progress()
-    if not sys.stderr.isatty() or os.environ.get("TERM") in ("dumb", "unknown"):
+    if not on_terminal():
         return PlainLog()
     from psocli.views.progress.live import LiveTable
 

@@ -1,6 +1,7 @@
 """Progress on standard error: nothing, or plain lines. The live table builds on this."""
 
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +17,10 @@ from psocli.views.formatting import duration, figure, printable
 
 LINE_SECONDS = 1.0
 QUIET_LINES = 1  # after this many turns without a generation, the evaluations within it are shown
+
+
+def on_terminal() -> bool:
+    return sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
 
 
 def share_done(row: HistoryRow, options: Options) -> float | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from psocli.views.formatting import figure, label, listing
 from psocli.views.report.markup import MAX_LINE, MAX_ROWS, Content, bar, note, table, tag
 from psocli.views.report.run import Run
-from psocli.views.results.solution import Constraint
+from psocli.views.results.constraints import Constraint
 
 
 def variables(run: Run) -> Iterator[Content]:
@@ -44,12 +44,9 @@ def outputs(run: Run) -> Iterator[Content]:
 def constraints(run: Run) -> Iterator[Content]:
     if not (every := run.solution.constraints):
         return
-    best = run.state.counts.best
-    equalities = {*best.ceq.tolist()} - {*best.c.tolist()} if best else set()
 
     def row(one: Constraint) -> list[Content]:
-        equality = one.standing == "met" or one.value in equalities
-        limit, margin = _margin(one, equality)
+        limit, margin = _margin(one)
         return [one.name, f"{figure(one.output if one.limit else one.value, 8)} ({limit})", margin, one.standing]
 
     rows = [row(one) for one in every]
@@ -64,10 +61,10 @@ def constraints(run: Run) -> Iterator[Content]:
     yield note(" ".join(sentences))
 
 
-def _margin(one: Constraint, equality: bool) -> tuple[str, Content]:
+def _margin(one: Constraint) -> tuple[str, Content]:
     """The limit, and what is left to it: negative beyond it."""
     if one.limit is None:
-        return ("must equal 0", figure(-abs(one.value), 3)) if equality else ("at most 0", figure(-one.value, 3))
+        return ("must equal 0", figure(-abs(one.value), 3)) if one.equality else ("at most 0", figure(-one.value, 3))
     if not math.isfinite(one.value):
         return one.bound, "-"
     margin = -abs(one.value) if one.limit.kind == "equals" else -one.value

@@ -17,7 +17,6 @@ from psocli.views.results.solution import Solution
 
 MAX_NUMBERS = 10_000_000  # a run that has more is sampled
 OUTPUT_NUMBERS = 10  # an output takes the memory of so many
-WALL_ROWS = 500  # the first ones, in which a huge value that stands for "failed" is looked for
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Evaluations:
         return cls(
             np.concatenate([np.empty(0, int), *(block.ids for block in blocks)]),
             x,
-            walls.masked(scores, walls.find(scores.take(np.arange(min(len(x), WALL_ROWS))))),
+            walls.masked(scores, walls.find(scores.take(np.arange(min(len(x), walls.ROWS))))),
             [row for block in blocks for row in block.values.outputs or [{}] * len(block.f)],
             stride,
         )

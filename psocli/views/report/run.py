@@ -1,16 +1,15 @@
 """All that a section of the report may read. Each part is read when it is first asked for, and once."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from psocli.config.load import Config
-from psocli.engine.core.state import is_noisy
+from psocli.engine.core.round_state import is_noisy
 from psocli.store.state import RunState
 from psocli.views.charts.series import History
-from psocli.views.formatting import figure, label
+from psocli.views.formatting import digits_for, figure, label
 from psocli.views.report.evaluations import Evaluations
 from psocli.views.report.slicing import Analysis, analyse
 from psocli.views.results.solution import Solution
@@ -56,5 +55,4 @@ class Run:
         if not isinstance(value, float):
             return label(str(value), 60)
         lower, upper = self.solution.bounds
-        span = upper[index] - lower[index]
-        return figure(value, min(15, digits + int(math.log10(abs(value) / span))) if 0 < span < abs(value) else digits)
+        return figure(value, digits_for(abs(value), upper[index] - lower[index], digits, 15))

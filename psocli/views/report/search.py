@@ -85,7 +85,7 @@ def coverage(run: Run) -> Iterator[Content]:
 def last_swarm(run: Run) -> Iterator[Content]:
     """Only where the swarm is the whole search. In `auto` and `swarm` it may have stopped long before the end."""
     size = run.solution.space.n_free
-    if size and run.state.search.swarm and run.config.options.algorithm not in ("auto", "swarm"):
+    if size and run.state.search.swarm and not run.config.options.in_rounds:
         yield picture(lambda figure: swarm.draw(figure, run.config, run.state), "The particles of the swarm.")
         if size > 2:
             yield note("Each particle is a line across the variables.")

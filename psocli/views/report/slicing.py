@@ -12,12 +12,10 @@ import numpy as np
 from psocli.arrays import Floats, Mask
 from psocli.engine.core.points import Point
 from psocli.engine.surrogate.embedding import Embedding
-from psocli.evaluation.records import Details
-from psocli.objective.goal import Goal
-from psocli.views.formatting import label
 from psocli.views.report.evaluations import Evaluations
 from psocli.views.report.response import Neighbourhood, Response
-from psocli.views.results.solution import ACTIVE, Solution, constraint_labels
+from psocli.views.results.constraints import ACTIVE
+from psocli.views.results.solution import Solution
 
 RADII = (1.0, 0.2, 0.04, 0.008)  # of the ranges
 MAX_INPUTS = 40
@@ -160,7 +158,7 @@ def _constraints(
     solution: Solution, best: Point, around: Neighbourhood, values: Floats, noisy: bool
 ) -> Iterator[Result]:
     """Of those that were returned, with a column each in `values`. The nearest to their limits come first."""
-    space, names = solution.space, constraint_names(solution, best)
+    space, names = solution.space, [one.name for one in solution.constraints_in_order]
     inequalities = len(best.c) - len(space.aineq)
     here = np.append(best.c[len(space.aineq) :], best.ceq[len(space.aeq) :])
     names = names[len(space.aineq) : len(best.c)] + names[len(best.c) + len(space.aeq) :]
@@ -177,19 +175,6 @@ def _constraints(
         both = np.vstack([here, values])[:, rest]
         worst = ((np.where(equal[rest], np.abs(both), both) - slack[rest]) / sizes[rest]).max(axis=1)
         yield Result("another constraint", Response(around, worst[1:], worst[0], constraint=True, noisy=noisy), 0)
-
-
-def constraint_names(solution: Solution, best: Point) -> list[str]:
-    """For `best.c`, and then for `best.ceq`."""
-    goal, space, details = Goal(solution.config.problem), solution.space, solution.state.counts.details or Details()
-    names = []
-    for matrix, kind, values, given, limits in (
-        ("aineq", "c", best.c, details.c_names, goal.inequalities),
-        ("aeq", "ceq", best.ceq, details.ceq_names, goal.equalities),
-    ):
-        names += constraint_labels(matrix, len(getattr(space, matrix)), kind, given, len(values) - len(limits))
-        names += [label(limit.output) for limit in limits]
-    return names
 
 
 def _line(around: Neighbourhood, column: int) -> Floats:

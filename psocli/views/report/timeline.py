@@ -46,11 +46,7 @@ def section(run: Run) -> Iterator[Content]:
     yield picture(draw, "The evaluations over the running time.")
     words = "Each bar is an evaluation, in the lowest free row." if single else "The line is the number of workers."
     words += " Red ones failed." * bool(single and spans[:, 2].any())
-    if (
-        workers.share < 0.5
-        and run.config.options.algorithm in ("auto", "swarm")
-        and not run.config.options.asynchronous
-    ):
+    if workers.share < 0.5 and run.config.options.in_rounds and not run.config.options.asynchronous:
         words += " If the evaluations are slow, asynchronous: true fills the gaps."
     yield note(words)
 

@@ -11,7 +11,7 @@ from typing import Any
 from psocli.config.variations import Variant
 from psocli.store.comparison import Trial
 from psocli.store.logs import as_text
-from psocli.views.formatting import duration, figure, label
+from psocli.views.formatting import digits_for, duration, figure, label
 
 VALUES = ("best", "worst", "mean", "median")
 CELL_WIDTH = 40
@@ -118,7 +118,7 @@ def _shortened(texts: list[str]) -> list[str]:
 def _digits(values: list[float]) -> int:
     """Enough to show where values that lie close together differ."""
     size, span = max(map(abs, values), default=0), max(values, default=0) - min(values, default=0)
-    return min(12, 5 + int(math.log10(size / span))) if 0 < span < size else 4 if span else 6
+    return digits_for(size, span, 5, 12) if 0 < span < size else 4 if span else 6
 
 
 def _aligned(cells: list[str], side: str) -> list[str]:

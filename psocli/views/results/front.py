@@ -7,7 +7,7 @@ import numpy as np
 from psocli.config.settings.problem import Problem
 from psocli.engine.core import dominance
 from psocli.engine.core.front import MAX_POINTS, Front
-from psocli.views.formatting import counted, figure, label, listing
+from psocli.views.formatting import counted, digits_for, figure, label, listing
 
 SHORT = 9  # rows of the table
 BALANCED = "balanced"
@@ -45,7 +45,7 @@ def roles(front: Front, problem: Problem) -> dict[int, list[str]]:
 def table(front: Front, problem: Problem, count: int = SHORT) -> Table:
     special, values = roles(front, problem), front.objectives * problem.signs
     rows = sorted(dominance.spread(front.objectives, count, list(special)))
-    digits = [_digits(column) for column in values[rows].T]
+    digits = [digits_for(np.abs(half).max(), np.ptp(half), 5, 15) for half in values[rows].T / 2]
     return Table(
         ["", "id", *(label(name, 20) for name in [*problem.objectives, *problem.names])],
         [
@@ -58,12 +58,6 @@ def table(front: Front, problem: Problem, count: int = SHORT) -> Table:
             for row in rows
         ],
     )
-
-
-def _digits(values: np.ndarray) -> int:
-    """Enough to tell values apart that lie close together."""
-    extent, largest = np.ptp(values / 2), np.abs(values / 2).max()
-    return min(15, 5 + int(np.log10(largest / extent))) if 0 < extent < largest else 5
 
 
 def lines(front: Front, problem: Problem, width: int) -> list[str]:

@@ -2,7 +2,8 @@
 
 import math
 
-from psocli.engine.core.state import REPEATABLE, Confirmation
+from psocli.engine.core.round_state import REPEATABLE
+from psocli.engine.core.state import Confirmation
 from psocli.store.state import RunState
 from psocli.views.formatting import figure, listing
 

@@ -4,44 +4,24 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from psocli.backends.workdirs import best_folder
 from psocli.config.load import Config
 from psocli.engine.core.space import Space
-from psocli.evaluation.records import Details
-from psocli.objective.goal import Goal, Limit
 from psocli.runner.fit import Fit
 from psocli.runner.result import Result, objective_values
 from psocli.store.state import RunState
 from psocli.views.formatting import counted, duration, figure, label, listing
 from psocli.views.results import front
+from psocli.views.results.constraints import Constraint, of_best
 from psocli.views.results.fit import fit_in_words, no_error_because
 from psocli.views.results.noise import noise_in_words, with_error
 
 ON_BOUND = 1e-6  # of the variable's range, or of the bound itself if that is smaller
 NEAR_ZERO = 1e-3  # of the range: the size that a bound at zero is taken to have
-ACTIVE = 1e-4  # of the constraint's typical size
-WORDS = {"min": "at least", "max": "at most", "equals": "must equal"}
-
-
-class Constraint(NamedTuple):
-    name: str
-    value: float  # at most 0 if it is met; exactly 0 for an equality
-    standing: str  # violated, active, not active; or met, for an equality
-    limit: Limit | None = None  # if it is one on an output
-    output: float | None = None  # the value of that
-
-    @property
-    def bound(self) -> str:
-        if self.limit is None:
-            return ""
-        return f"{WORDS[self.limit.kind]} {figure(self.limit.value, 10)}"
-
-    def __str__(self) -> str:
-        return f"{self.name} = {figure(self.output, 8)} ({self.bound})" if self.limit else self.name
 
 
 @dataclass(frozen=True)
@@ -121,36 +101,14 @@ class Solution:
         return "" if index in self.space.free else "fixed"
 
     @cached_property
+    def constraints_in_order(self) -> list[Constraint]:
+        return of_best(self.config, self.space, self.state.counts)
+
+    @cached_property
     def constraints(self) -> list[Constraint]:
         """The violated ones first, and the worst of those at the front; then the active ones."""
         order = {"active": 1.0, "met": 2.0, "not active": 3.0, "not evaluated": 4.0}
-        return sorted(self._unsorted_constraints(), key=lambda one: order.get(one.standing, -abs(one.value)))
-
-    def _unsorted_constraints(self) -> list[Constraint]:
-        best, typical, tolerance = (
-            self.state.counts.best,
-            self.state.counts.typical_c,
-            self.config.options.tol_con,
-        )
-        if best is None:
-            return []
-        goal, details = Goal(self.config.problem), self.state.counts.details or Details()
-        margins = tolerance if typical is None or typical.shape != best.c.shape else ACTIVE * typical
-        inequalities = np.select([~(best.c <= tolerance), best.c >= -margins], ["violated", "active"], "not active")
-        equalities = np.where(np.abs(best.ceq) <= tolerance, "met", "violated")
-        every: list[Constraint] = []
-        for matrix, kind, values, standings, given, limits in (
-            ("aineq", "c", best.c, inequalities, details.c_names, goal.inequalities),
-            ("aeq", "ceq", best.ceq, equalities, details.ceq_names, goal.equalities),
-        ):
-            others = max(0, len(values) - len(limits))
-            names = constraint_labels(matrix, len(getattr(self.space, matrix)), kind, given, others)
-            every += map(Constraint, names, values.tolist(), standings.tolist())
-            for limit, value, standing in zip(limits, values[others:].tolist(), standings[others:], strict=False):
-                output = self.outputs.get(limit.output, self.fval if limit.output == "f" else None)
-                standing = "not evaluated" if output is None and self.fval is None else str(standing)
-                every.append(Constraint(label(limit.output), value, standing, limit, output))
-        return every
+        return sorted(self.constraints_in_order, key=lambda one: order.get(one.standing, -abs(one.value)))
 
     def headline(self) -> str:
         best = self.state.counts.best
@@ -202,9 +160,9 @@ class Solution:
             "Start": self._gain_in_words(),
             "Bounds": self._bounds_in_words(),
             "Constraints": self._constraints_in_words(),
-            "Noise": noise_in_words(state, [one.name for one in self._unsorted_constraints()]),
+            "Noise": noise_in_words(state, [one.name for one in self.constraints_in_order]),
             "Fit": fit_in_words(self.fit, self.space, self.names, finished=state.finished) if self.fit else "",
-            "Stopped": Result(self.config, state, None).document()["output"]["message"] if state.finished else "",
+            "Stopped": Result(self.config, state, None).message if state.finished else "",
             "Evaluations": f"{counts.funccount} in {counted(max(state.generation, 0), 'generation')}{failed}",
             "Reused": f"{counted(counts.reused, 'evaluation')}, at no cost" if counts.reused else "",
             "Time": duration(state.seconds),
@@ -238,10 +196,3 @@ class Solution:
     def limit_lines(self) -> list[str]:
         """Each limit on an output, with its value."""
         return [f"{one}: {one.standing}" for one in self.constraints if one.limit]
-
-
-def constraint_labels(matrix: str, rows: int, returned: str, given: list[str], total: int) -> list[str]:
-    """The linear rows come first. `given` has a name or "" for each of the others, if it is not empty."""
-    names = [f"{matrix}[{index}]" for index in range(min(rows, total))]
-    given = given if len(given) == total - rows else [""] * (total - rows)
-    return names + [label(name) or f"{returned}[{index}]" for index, name in enumerate(given)]

@@ -5,7 +5,7 @@ import textwrap
 
 from psocli.runner.result import Result
 from psocli.store.logs import FRONT
-from psocli.views.formatting import figure, label, printable
+from psocli.views.formatting import digits_for, figure, label, printable
 from psocli.views.results import front
 from psocli.views.results.advice import advise
 from psocli.views.results.fit import known_digits
@@ -73,8 +73,8 @@ def _value(solution: Solution, index: int) -> str:
     if solution.fit and math.isfinite(error := solution.fit.stderr[index]):
         return known_digits(value, float(error))
     lower, upper = solution.bounds
-    if isinstance(value, float) and 0 < upper[index] - lower[index] < abs(value):
-        digits = min(17, DIGITS + int(math.log10(abs(value) / (upper[index] - lower[index]))))
+    if isinstance(value, float):
+        digits = digits_for(abs(value), upper[index] - lower[index], DIGITS)
     return label(figure(value, digits), 60)
 
 
