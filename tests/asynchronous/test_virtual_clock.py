@@ -30,7 +30,7 @@ from psocli.session.running import Session
 from psocli.store import archive, checkpoint, journal, recorder
 from psocli.store.folder import RunFolder
 from psocli.views.results.summary import summary
-from psocli.views.settings.check import cost
+from psocli.views.settings.cost import cost
 
 MIXED = {"n": {"min": -3, "max": 3, "type": "int"}, "k": {"choices": [0.1, 0.5, 2]}, "r": {"min": -1, "max": 1}}
 WHOLE = {name: {"min": 0, "max": 4, "type": "int"} for name in "abc"}
