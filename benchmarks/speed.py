@@ -97,7 +97,7 @@ print(seconds(lambda x: float(((x - 1) ** 2).sum() + np.cos(7 * x).sum()), max_e
 """
 
 
-def against(release, repeats=3):
+def against(release, repeats=9):
     """CPU time beside another release, which lies unpacked in that folder."""
 
     def once(folder):

@@ -20,7 +20,11 @@ class Dice:
 
     def random(self, size=None):
         draw = np.array(self.draws.pop(0), float)
-        return float(draw) if size is None else draw.reshape(size)
+        if size is None:
+            return float(draw)
+        while draw.size < np.prod(size):  # as from a real generator, one call may take several
+            draw = np.append(draw, self.draws.pop(0))
+        return draw.reshape(size)
 
     def uniform(self, low, high, size=None):
         return low + (high - low) * self.random(size)

@@ -70,10 +70,9 @@ class Batch:
         self.bare: list[int] = []  # rows without the constraints that the fitness otherwise returns
         self.residuals: dict[int, Floats] = {}
         inequalities, equalities, _, _ = self.shape or EMPTY
-        self.c, self.ceq = np.empty((len(self.x), inequalities)), np.empty((len(self.x), equalities))
+        self.c = self.ceq = np.empty((len(self.x), 0))
         if inequalities or equalities:
-            self.c.fill(np.nan)
-            self.ceq.fill(np.nan)
+            self.c, self.ceq = (np.full((len(self.x), width), np.nan) for width in (inequalities, equalities))
 
     def fill(self, part: Part, outcome: Outcome) -> None:
         values, single = outcome.values, len(part) == 1

@@ -35,8 +35,9 @@ class _Queue:
             raise StopIteration
         batch, part = self.batch, self.parts[ticket := self.waiting.popleft()]
         self.under_way += 1
-        ids = batch.ids[index(part)] if len(part) > 1 else None
-        return Job(int(batch.ids[part[0]]), batch.task, batch.x[index(part)], ticket, self.seed, ids)
+        rows = index(part)
+        ids = batch.ids[rows] if len(part) > 1 else None
+        return Job(batch.ids.item(part[0]), batch.task, batch.x[rows], ticket, self.seed, ids)
 
     def __length_hint__(self) -> int:
         return 0 if self.failures else len(self.waiting)

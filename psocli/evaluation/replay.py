@@ -47,7 +47,7 @@ class StepReplay:
         if self._journal:
             row = rows[0]
             x = batch.x[row] if len(rows) == 1 and batch.task != "constraints" else None
-            self._journal(Record(self._key, row, int(batch.ids[row]), outcome, x))
+            self._journal(Record(self._key, row, batch.ids.item(row), outcome, x))
 
     def renumber(self, batch: Batch, rows: Indices) -> list[int]:
         """A batch that is found at its place has the ids that it had."""

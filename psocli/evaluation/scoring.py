@@ -54,7 +54,8 @@ class Scorer:
         if screened:
             c, ceq = np.concatenate([screened[0], c], axis=1), np.concatenate([screened[1], ceq], axis=1)
         violations = violation(c, ceq)
-        scores = Scores(positions, f, c, ceq, violations, rank(f, violations, self._tolerance, skipped))
+        ranks = rank(f, violations if c.size or ceq.size else None, self._tolerance, skipped)
+        scores = Scores(positions, f, c, ceq, violations, ranks)
         if self._named and (vectors := self.goal.vectors(batch.values)) is not None:
             scores.objectives = scattered(vectors, rows, count, np.nan)
         return objective, scores

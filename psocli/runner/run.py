@@ -107,8 +107,9 @@ class Run:
 
     def limit_search(self) -> None:
         """Sets the limits of the next step, which leave room for hybrid_fcn and the closing step."""
-        options, reserve = self.options, self.closing_reserve()
-        self.gateway.limit, self.gateway.noisy = self._search_limit - reserve, self.noisy
+        options, noisy = self.options, self.noisy
+        reserve = self.closing_reserve() if noisy or self.state.counts.residuals else 0
+        self.gateway.limit, self.gateway.noisy = self._search_limit - reserve, noisy
         if reserve and self._limits is self.config:
             share = CLOSING_TIME * (1 + options.asynchronous)  # it then waits for those under way first
             sooner = options.model_copy(update={"time_limit": (1 - share) * options.time_limit})

@@ -57,14 +57,15 @@ class Checkpoints:
         head = _SIZES.pack(self._sequence, len(document), length) + document
         checksum = xxh3_64(head, VERSION)
         for array in arrays:
-            checksum.update(array)  # type: ignore[arg-type]
+            checksum.update(array)
         buffers = [_FRONT.pack(_MAGIC, VERSION, checksum.intdigest()), head, *arrays]
         length += _FRONT.size + len(head)
-        if self._last_between and not state.between_steps:
+        between = state.between_steps
+        if self._last_between and not between:
             self._overwrite(len(SLOTS), *self._last_between)
-        self._last_between = (buffers, length) if state.between_steps else None
+        self._last_between = (buffers, length) if between else None
         if synced:
-            if not state.between_steps:
+            if not between:
                 files.sync(self._slots[len(SLOTS)])
             files.replace(self._folder / SYNCED, *buffers)
         self._overwrite(self._sequence % len(SLOTS), buffers, length)

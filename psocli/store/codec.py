@@ -10,36 +10,69 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
+import orjson
 
 T = TypeVar("T")
+COPIED_BYTES = 1 << 14  # a smaller array is copied sooner than NumPy lends its buffer
 _TYPES = {np.dtype(name): name for name in ("<f8", "<c16", "<i8", "|b1")}
+_hints: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 class Encoder:
     def __init__(self) -> None:
-        self._arrays: list[np.ndarray] = []
+        self._arrays: list[bytes | memoryview] = []
         self._offset = 0
-        self._json = json.JSONEncoder(default=self._plain, separators=(",", ":"), check_circular=False)
 
-    def encode(self, record: Any) -> tuple[bytes, list[np.ndarray], int]:
+    def encode(self, record: Any) -> tuple[bytes, list[bytes | memoryview], int]:
         """The document, the arrays that follow it, and their length in bytes."""
         self._arrays, self._offset = [], 0
-        return self._json.encode(record).encode(), self._arrays, self._offset
+        return orjson.dumps(_lossless(record), self._plain), self._arrays, self._offset
 
     def _plain(self, value: Any) -> Any:
         if type(value) is np.ndarray:
             offset = self._offset
             if size := value.nbytes:
-                self._arrays.append(value.ravel())
+                self._arrays.append(value.tobytes() if size < COPIED_BYTES else value.ravel().data)
                 self._offset += size
             return _TYPES[value.dtype], value.shape, offset
-        try:
-            return value.__dict__
-        except AttributeError:
-            return (value.real, value.imag) if isinstance(value, complex) else value.item()
+        return _lossless([value.real, value.imag] if isinstance(value, complex) else value.item())
 
 
-_hints: Callable[[Any], dict[str, Any]] = functools.cache(typing.get_type_hints)
+def _lossless(value: Any) -> Any:
+    """With `json`'s text for what orjson drops or refuses: NaN, infinities, huge integers and broken Unicode."""
+    kind: Any = type(value)
+    if kind is float:
+        safe = math.isfinite(value)
+    elif kind is str:
+        safe = value.isascii()
+    elif kind is int:
+        return value if value.bit_length() < 64 else orjson.Fragment(str(value))
+    elif kind is list:
+        return [_lossless(item) for item in value]
+    elif kind is dict:
+        if safe := "".join(value).isascii():
+            return {key: _lossless(item) for key, item in value.items()}
+    elif names := _fields_at_risk(kind):
+        fields = value.__dict__.copy()
+        for name in names:
+            if item := fields[name]:
+                fields[name] = _lossless(item)
+        return fields
+    else:
+        return value
+    return value if safe else orjson.Fragment(json.dumps(value))
+
+
+@functools.cache
+def _fields_at_risk(kind: Any) -> list[str]:
+    """Those of a record that may hold such a value, by their annotations."""
+    return [name for name, hint in _hints(kind).items() if _at_risk(hint)] if dataclasses.is_dataclass(kind) else []
+
+
+def _at_risk(kind: Any) -> bool:
+    if typing.get_origin(kind) in (list, dict, types.UnionType, typing.Union):
+        return any(map(_at_risk, typing.get_args(kind)))
+    return kind in (float, str, Any) or bool(_fields_at_risk(kind))
 
 
 def decode(kind: type[T], value: Any, arrays: bytes) -> T:

@@ -8,7 +8,7 @@ from psocli.config.formats.csv_columns import RESULT_COLUMNS, distinct, is_const
 from psocli.evaluation.blocks import Block
 from psocli.objective.values import MAX_OUTPUTS, Columns, Pair
 from psocli.store.archive import Schema
-from psocli.store.logs import cell, number
+from psocli.store.logs import cell, number, number_rows
 
 
 @functools.lru_cache(16)
@@ -71,7 +71,7 @@ class EvaluationColumns:
 
     def _points(self, schema: Schema, block: Block) -> list[str]:
         if not (schema.whole or schema.choices) and (schema.names is self._names or schema.names == self._names):
-            return [",".join(map(repr, x)) for x in block.x.tolist()]
+            return number_rows(block.x)
         stored, none = dict(zip(schema.names, block.x.T.tolist(), strict=True)), [None] * len(block.x)
         columns = [schema.cells(name, stored[name]) if name in stored else none for name in self._names]
         return [",".join(map(cell, cells)) for cells in zip(*columns, strict=True)]

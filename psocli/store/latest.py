@@ -30,7 +30,7 @@ class Latest:
 def write(folder: Path, latest: Latest) -> None:
     document, arrays, _ = Encoder().encode(latest)
     temporary = folder / f".{NAME}.part"
-    numbers = b"".join(array.tobytes() for array in arrays).hex()
+    numbers = b"".join(arrays).hex()
     temporary.write_text(f'{{"latest":{document.decode()},"arrays":"{numbers}"}}\n', encoding="utf-8")
     temporary.replace(folder / NAME)
 

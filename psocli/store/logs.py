@@ -12,6 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zlib import crc32
 
+import orjson
+
+from psocli.arrays import Floats
 from psocli.store import files
 
 HISTORY = "history.csv"
@@ -132,6 +135,15 @@ def cell(value: Any) -> str:
 
 def number(value: float) -> str:
     return repr(value) if math.isfinite(value) else ""
+
+
+def number_rows(rows: Floats) -> list[str]:
+    """Each row as `repr` would write its cells. orjson is ten times as fast, and agrees where there is no exponent."""
+    texts = orjson.dumps(rows.tolist())[2:-2].decode().split("],[")
+    return [
+        ",".join(map(repr, rows[row].tolist())) if "e" in text or "0.0000" in text or "null" in text else text
+        for row, text in enumerate(texts[: len(rows)])
+    ]
 
 
 def history_line(row: HistoryRow, *, fronts: bool) -> str:

@@ -72,7 +72,7 @@ def test_the_present_format_has_a_folder_for_each_phase():
 @each_folder
 def test_every_stored_key_comes_back_with_its_value(stored):
     document, arrays, _ = Encoder().encode(checkpoint.load(stored).state)
-    again = leaves(json.loads(document), b"".join(array.tobytes() for array in arrays))
+    again = leaves(json.loads(document), b"".join(arrays))
     document, arrays = newest_document(stored)
     upgrade.checkpoint(document, version(stored))
     expected = leaves(document, arrays)

@@ -37,11 +37,11 @@ def tolerated(violations: Any, tolerance: float) -> Any:
     return violations <= tolerance
 
 
-def rank(f: Floats, violations: Floats, tolerance: float, skipped: Mask | None = None) -> Ranks:
+def rank(f: Floats, violations: Floats | None, tolerance: float, skipped: Mask | None = None) -> Ranks:
     """NaN and infinite values rank last, unless the point was `skipped` for being infeasible."""
     ranks = np.zeros(len(f), complex)
     ranks.imag = f
-    if not all_true(within := tolerated(violations, tolerance)):
+    if violations is not None and not all_true(within := tolerated(violations, tolerance)):
         ranks.real = np.where(within, 0, violations)
     if not all_true(finite := np.isfinite(ranks)):
         ranks.imag[~finite] = inf

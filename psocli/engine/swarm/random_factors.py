@@ -28,8 +28,9 @@ def randomized(own: Floats, social: Floats, swarm: Swarm, context: Context) -> F
 
 def _mixed(own: Floats, social: Floats, context: Context) -> Floats:
     shape = (len(own), 1) if context.options.random_factors == "per_particle" else own.shape
-    own *= context.rng.random(shape)
-    social *= context.rng.random(shape)
+    factors = context.rng.random((2, *shape))
+    own *= factors[0]
+    social *= factors[1]
     own += social
     return own
 

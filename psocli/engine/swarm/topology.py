@@ -18,10 +18,10 @@ def _lattice(count: int, strides: tuple[int, ...]) -> Indices:
 
 
 def neighbourhood_bests(topology: str, ranks: Ranks, rng: np.random.Generator) -> Indices:
-    """For each particle the best of its informants, itself included. `global` gives one for all."""
+    """For each particle the best of its informants, itself included."""
     count = len(ranks)
     if topology == "global":
-        return ranks.argmin(axis=0, keepdims=True)
+        return ranks.argmin(axis=0, keepdims=True).repeat(count)
     if topology == "ring":
         informants = _lattice(count, (1,))
     elif topology == "von_neumann":  # a grid wound into a torus, so that any count fits

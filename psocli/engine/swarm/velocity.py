@@ -17,8 +17,9 @@ STIFFNESS = 2.0  # of MMD's springs together: the edge of stability for a fully 
 def attracted(swarm: Swarm, context: Context, inputs: InertiaInputs) -> Floats:
     """v' = w v + c1 r1 (p - x) + c2 r2 (g - x): eq. 3 of Ebbesen et al."""
     options = context.options
-    leaders = swarm.personal_bests.take(neighbourhood_bests(options.topology, swarm.best_ranks, context.rng), 0)
-    own, social = swarm.personal_bests - swarm.positions, leaders - swarm.positions
+    social = swarm.personal_bests.take(neighbourhood_bests(options.topology, swarm.best_ranks, context.rng), 0)
+    social -= swarm.positions
+    own = swarm.personal_bests - swarm.positions
     own *= options.cognitive_attraction
     social *= options.social_attraction
     pull = randomized(own, social, swarm, context)

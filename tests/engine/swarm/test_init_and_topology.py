@@ -56,7 +56,7 @@ RANKS = 1j * np.array([5, 3, 8, 7, 9, 1, 6, 4, 2])
 @pytest.mark.parametrize(
     ("topology", "expected"),
     [
-        ("global", [5]),
+        ("global", [5] * 9),
         ("ring", [8, 1, 1, 3, 5, 5, 5, 8, 8]),
         ("von_neumann", [8, 1, 5, 0, 5, 5, 5, 8, 5]),  # particle i sees i, i +- 1 and i +- 3
     ],
