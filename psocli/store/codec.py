@@ -26,41 +26,47 @@ class Encoder:
     def encode(self, record: Any) -> tuple[bytes, list[bytes | memoryview], int]:
         """The document, the arrays that follow it, and their length in bytes."""
         self._arrays, self._offset = [], 0
-        return orjson.dumps(_lossless(record), self._plain), self._arrays, self._offset
+        try:
+            document = orjson.dumps(_lossless(record), self._plain)
+        except orjson.JSONEncodeError:  # a count beyond 64 bits, or a file name that is not Unicode
+            self._arrays, self._offset = [], 0
+            document = json.dumps(record, default=functools.partial(self._plain, fast=False)).encode()
+        return document, self._arrays, self._offset
 
-    def _plain(self, value: Any) -> Any:
+    def _plain(self, value: Any, fast: bool = True) -> Any:
         if type(value) is np.ndarray:
             offset = self._offset
             if size := value.nbytes:
                 self._arrays.append(value.tobytes() if size < COPIED_BYTES else value.ravel().data)
                 self._offset += size
             return _TYPES[value.dtype], value.shape, offset
-        return _lossless([value.real, value.imag] if isinstance(value, complex) else value.item())
+        return _lossless(_builtin(value)) if fast else _builtin(value)
+
+
+def _builtin(value: Any) -> Any:
+    if isinstance(value, complex):
+        return [value.real, value.imag]
+    return value.item() if isinstance(value, np.generic) else value.__dict__
 
 
 def _lossless(value: Any) -> Any:
-    """With `json`'s text for what orjson drops or refuses: NaN, infinities, huge integers and broken Unicode."""
+    """With `json`'s text for NaN and infinities, which orjson drops, and for the random generator's long integers."""
     kind: Any = type(value)
     if kind is float:
-        safe = math.isfinite(value)
-    elif kind is str:
-        safe = value.isascii()
-    elif kind is int:
+        return value if math.isfinite(value) else orjson.Fragment(json.dumps(value))
+    if kind is int:
         return value if value.bit_length() < 64 else orjson.Fragment(str(value))
-    elif kind is list:
+    if kind is list:
         return [_lossless(item) for item in value]
-    elif kind is dict:
-        if safe := "".join(value).isascii():
-            return {key: _lossless(item) for key, item in value.items()}
-    elif names := _fields_at_risk(kind):
+    if kind is dict:
+        return {key: _lossless(item) for key, item in value.items()}
+    if names := _fields_at_risk(kind):
         fields = value.__dict__.copy()
         for name in names:
             if item := fields[name]:
                 fields[name] = _lossless(item)
         return fields
-    else:
-        return value
-    return value if safe else orjson.Fragment(json.dumps(value))
+    return value
 
 
 @functools.cache
@@ -72,7 +78,7 @@ def _fields_at_risk(kind: Any) -> list[str]:
 def _at_risk(kind: Any) -> bool:
     if typing.get_origin(kind) in (list, dict, types.UnionType, typing.Union):
         return any(map(_at_risk, typing.get_args(kind)))
-    return kind in (float, str, Any) or bool(_fields_at_risk(kind))
+    return kind in (float, Any) or bool(_fields_at_risk(kind))
 
 
 def decode(kind: type[T], value: Any, arrays: bytes) -> T:

@@ -50,6 +50,21 @@ def test_a_record_comes_back_as_it_was(inner, by_name, outputs):
     assert repr(asdict(through(record))) == repr(asdict(record))
 
 
+@dataclass
+class Counted:
+    before: np.ndarray
+    count: int
+    inner: Inner
+    after: np.ndarray
+
+
+def test_a_count_beyond_64_bits_comes_back_with_all_around_it():
+    record = Counted(np.arange(3.0), 10**30, Inner(np.float64("nan"), complex(math.inf, 1), ["é"]), np.ones(2))
+    assert repr(through(record)) == repr(
+        Counted(record.before, 10**30, Inner(math.nan, record.inner.rank, ["é"]), record.after)
+    )
+
+
 def test_numpy_scalars_come_back_as_numbers():
     assert through(Inner(np.float64("-inf"), np.complex128(1, math.inf), [])) == Inner(
         -math.inf, complex(1, math.inf), []
