@@ -1,11 +1,11 @@
 """`minimize()`: the keywords and the result of SciPy's `differential_evolution`."""
 
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from psocli.api import warning
 from psocli.api.scipy_problem import limits_of, listed, to_problem
 from psocli.api.solving import solve
 from psocli.config.validation.kinds import SWITCH
@@ -82,7 +82,7 @@ def _warn_if_short(found: "OptimizeResult", maxiter: float, population: int) -> 
             f"make up to {there}: a generation is smaller here. For that effort, give max_evaluations={there} instead."
         )
         found.warnings.append(text)
-        warnings.warn(text, RuntimeWarning, stacklevel=3)
+        warning.warn(text)
 
 
 class _Settings:
@@ -177,8 +177,8 @@ def _ending(settings: _Settings, problem: dict[str, Any], constraints: list[Any]
     if stalls := any(tolerances):
         settings.put("tol_fun", max(tolerances), "tol")
     polish = settings.take("polish")
-    default = "swarm" if polish is not None and not polish else "auto"
-    if stalls and fold_key(settings.get("algorithm") or default) == "auto" and not settings.get("stall_time_limit"):
+    in_rounds = fold_key(settings.get("algorithm") or "auto") in ("auto", "swarm")
+    if stalls and in_rounds and not settings.get("stall_time_limit"):
         # One round's stall may be a local minimum. The rounds' own rule ends the run, or a stall of many rounds.
         settings.offer("stall_gen_limit", STALLED_GENERATIONS)
     if callable(polish):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from psocli.api import warning
 from psocli.arrays import Floats, Mask
 from psocli.errors import ConfigError
 from psocli.objective.returns import BadReturn, unmasked
@@ -63,7 +64,7 @@ def _arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
         if _takes(fun, 1 + (0 if args is None else len(args))):
             if not _takes(fun, 2):
                 raise ConfigError(f"{text}.")
-            warnings.warn(f"{text}, or put it in a tuple of one.", RuntimeWarning, stacklevel=4)
+            warning.warn(f"{text}, or put it in a tuple of one.")
     return (args,)
 
 
@@ -230,7 +231,7 @@ def _nonlcon(limited: list[Limited], named: bool) -> Callable[[Any], tuple[Float
         for function, args, low, high in limited:
             values = np.ravel(unmasked(function(point.copy(), *args)))
             if values.dtype == bool:
-                warnings.warn(TRUTH, RuntimeWarning, stacklevel=1)
+                warnings.warn(TRUTH, RuntimeWarning, stacklevel=1)  # on a worker there is no caller to name
             if len(low) != len(values):
                 if len(low) != 1:
                     raise ValueError(f"a constraint gave {len(values)} values for {len(low)} limits")

@@ -1,13 +1,13 @@
 """`pso()`, and the way from Python's dicts to the runner that the command uses."""
 
 import sys
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from psocli.api import warning
 from psocli.config.load import load
 from psocli.config.source import Source
 from psocli.config.validation.kinds import SWITCH
@@ -28,7 +28,7 @@ class _Silence(Progress):
         pass
 
     def warn(self, text: str) -> None:
-        warnings.warn(text, RuntimeWarning, stacklevel=2)
+        warning.warn(text)
 
 
 def solve(problem: Mapping[str, Any], options: Mapping[str, Any]) -> Result:

@@ -240,3 +240,23 @@ def test_without_polish_rounds_of_scipys_population_run_until_they_agree():
     result = minimize(rosen, [(0, 10)] * 2, constraints=limit, polish=False, seed=1)
     assert "rounds agreed" in result.message
     assert result.nfev == 30 * (result.nit + 1) < 30_000
+
+
+@pytest.mark.parametrize("centre", [0, 1.3])
+def test_without_polish_a_minimum_at_zero_costs_no_more_than_another(centre):
+    result = minimize(lambda x: (x[0] - centre) ** 2, [(-5, 5)], polish=False, seed=1)
+    assert result.x == pytest.approx([centre], abs=1e-9)
+    assert result.nfev < 6000
+
+
+def test_without_polish_rounds_need_only_agree_within_tol():
+    exact, rough = (minimize(rosen, BOX, polish=False, seed=1, **tol) for tol in ({}, {"tol": 0.01}))
+    assert "rounds agreed" in rough.message
+    assert rough.fun < 0.01
+    assert rough.nfev < exact.nfev
+
+
+def test_a_warning_from_deep_in_the_run_names_the_callers_file():
+    with pytest.warns(RuntimeWarning) as caught:
+        minimize(distance, BOX, seed=1, max_evaluations=100, algorithm="ebbesen", inertia=1)
+    assert {warning.filename for warning in caught} == {__file__}

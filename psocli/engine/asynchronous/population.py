@@ -1,6 +1,5 @@
 """A steady-state population: each member moves when its turn comes, by what is known at that moment."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,11 +15,9 @@ from psocli.engine.core.proposals import Proposals
 from psocli.engine.core.ranking import WORST
 from psocli.engine.core.state import Swarm
 from psocli.engine.evolution import cmaes, differential
-from psocli.engine.portfolio.population_stages import MAX_GAP_IN_SPREADS, MAX_STALLED_MOVES
-from psocli.engine.swarm import random_factors, update
+from psocli.engine.swarm import convergence, random_factors, update
 
 MAX_DOUBLINGS = 4
-SETTLED = 1e-13  # of the best value: the spread of a population that has converged
 
 
 def _size(step: LaneStep, workers: int) -> int:
@@ -112,19 +109,7 @@ def tell(step: LaneStep, asked: Proposals, scores: Scores) -> None:
     if population.told // len(ranks) > told // len(ranks):  # as often as a synchronous swarm moves
         if step.context.options.algorithm == "swarm":
             step.swarm.covariance = random_factors.learn_covariance(step.swarm, step.context)
-        if _is_done(step, step.swarm, population):
+        best, stalled = ranking.best(best_ranks), population.stalled / len(ranks)
+        if ranking.valid(best) and convergence.is_spent(best_ranks, best, step.context.budget.best, stalled):
             step.lanes.population, step.lanes.restarts = None, step.lanes.restarts + 1
             step.lanes.rounds += 1
-
-
-def _is_done(step: LaneStep, swarm: Swarm, population: Population) -> bool:
-    """Whether it has stalled, has settled, or cannot hope to pass the incumbent."""
-    ranks, incumbent = swarm.best_ranks, step.context.budget.best
-    best = ranking.best(ranks)
-    if not ranking.valid(best):
-        return False
-    spread = ranking.gain(ranking.median(ranks), best) if len(ranks) > 3 else math.inf
-    gap = ranking.gain(best, incumbent.rank) if incumbent else 0
-    settled = population.stalled > len(ranks) and spread <= SETTLED * abs(ranking.level(best))
-    hopeless = math.inf > gap > MAX_GAP_IN_SPREADS * spread
-    return population.stalled > MAX_STALLED_MOVES * len(ranks) or hopeless or settled

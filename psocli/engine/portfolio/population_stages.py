@@ -4,18 +4,16 @@ import math
 
 import numpy as np
 
-from psocli.engine.core import ranking, sampling
+from psocli.engine.core import sampling
 from psocli.engine.core.points import Point
 from psocli.engine.core.round_state import CmaState
 from psocli.engine.evolution import cmaes, differential
 from psocli.engine.portfolio.round import RoundStep
-from psocli.engine.swarm import update
+from psocli.engine.swarm import convergence, update
 
 GLOBAL_SIGMA = 0.2  # of the ranges
 LOCAL_SIGMA = 0.05
 SETTLED_SIGMA = 1e-6  # a distribution this narrow that has not passed the earlier rounds is only retracing them
-MAX_STALLED_MOVES = 40
-MAX_GAP_IN_SPREADS = 100  # behind the earlier rounds, beyond which a swarm gives up
 
 
 def populate(step: RoundStep) -> bool:
@@ -44,16 +42,25 @@ def differential_step(step: RoundStep) -> bool:
 
 
 def _swarm_is_done(step: RoundStep, before: Point | None) -> bool:
-    """Whether its moves are spent, it has settled, or it cannot hope to pass the earlier rounds."""
     round, ranks = step.round, step.swarm.best_ranks
     round.moves -= 1
     if round.best is None:
         return round.moves <= 0 and round.incumbent is not None
     round.stalled_moves = round.stalled_moves + 1 if round.best is before else 0
-    spread = ranking.gain(ranking.median(ranks), ranking.best(ranks)) if len(ranks) > 3 else math.inf
-    gap = ranking.gain(round.best.rank, round.incumbent.rank) if round.incumbent else -math.inf
-    settled = round.stalled_moves > 1 and spread <= 1e-15 * abs(round.best.f) < math.inf
-    return round.moves <= 0 or round.stalled_moves > MAX_STALLED_MOVES or gap > MAX_GAP_IN_SPREADS * spread or settled
+    return (
+        round.moves <= 0
+        or convergence.is_spent(ranks, round.best.rank, round.incumbent, round.stalled_moves)
+        or (not step.context.options.has_budget and _has_said_enough(step))
+    )
+
+
+def _has_said_enough(step: RoundStep) -> bool:
+    """For a run that ends when its rounds agree. Only the leading one is to find every digit."""
+    swarm, space, options, incumbent = step.swarm, step.context.space, step.context.options, step.round.incumbent
+    if step.leading or incumbent is None:
+        return options.fitness_limit is None and convergence.is_within(swarm, step.best, space, convergence.ROUNDING)
+    stalled = convergence.spread(swarm.best_ranks) < options.tol_fun / convergence.MAX_GAP_IN_SPREADS
+    return stalled or convergence.is_within(swarm, incumbent, space, convergence.SAME_MINIMUM)
 
 
 def global_cmaes(step: RoundStep) -> bool:

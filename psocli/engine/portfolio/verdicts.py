@@ -26,6 +26,8 @@ def agrees(ended: Round, tolerance: float, context: Context) -> bool:
     difference = abs(gain(one.rank, other.rank))
     if not one.feasible or not other.feasible:
         return difference <= 1e-6 * ranking.infeasibility(one.rank)
+    if difference < context.options.tol_fun:
+        return True
     if difference > tolerance:
         return False
     drop = ended.initial_best_f - one.f if ended.initial_best_f < math.inf else 0
