@@ -38,10 +38,10 @@ def frames(folder):
 
 
 def appeal(frame):
-    """A frame with the time left, a full table, and many phases and best values."""
+    """A frame with the time left, a full table, busy workers, and many phases and best values."""
     rows = re.findall(r"^ *[\d,]+ +([a-z]+) +[\d,]+ +(\S+)", frame.plain, re.MULTILINE)
     phases, bests = ({row[column] for row in rows} for column in (0, 1))
-    return " left" in frame.plain, len(rows), (len(phases) - 1) * len(bests)
+    return " left" in frame.plain, len(rows), " 0 of " not in frame.plain, (len(phases) - 1) * len(bests)
 
 
 def main():
