@@ -3,9 +3,12 @@
 import math
 import re
 import shlex
+import textwrap
 from pathlib import Path
 from typing import Any
 
+WIDTH = 79
+MARGIN = len("Constraints: ")  # for headings, of which this is the longest
 # Control characters, overrides of the writing direction, and what UTF-8 or XML cannot hold
 _UNPRINTABLE = "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 
@@ -64,3 +67,11 @@ def label(text: str, width: int = 40) -> str:
 
 def busy(working: int, workers: int) -> str:
     return f"{min(working, workers):,} of {counted(workers, 'worker')} busy"
+
+
+def wrapped(text: str, head: str = "", hanging: int = 0) -> str:
+    """`text` beside `head`, with paths and numbers kept whole."""
+    indent = " " * (len(head) + hanging)
+    return textwrap.fill(
+        text, WIDTH, initial_indent=head, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )

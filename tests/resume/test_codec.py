@@ -66,7 +66,7 @@ def test_a_count_beyond_64_bits_comes_back_with_all_around_it():
 
 
 def test_numpy_scalars_come_back_as_numbers():
-    assert through(Inner(np.float64("-inf"), np.complex128(1, math.inf), [])) == Inner(
+    assert through(Inner(np.float64("-inf"), np.complex128(complex(1, math.inf)), [])) == Inner(
         -math.inf, complex(1, math.inf), []
     )
 

@@ -1,21 +1,18 @@
 """The closing summary, as plain text."""
 
 import math
-import textwrap
 
 from psocli.runner.result import Result
 from psocli.store.logs import FRONT
-from psocli.views.formatting import digits_for, figure, label, printable
+from psocli.views.formatting import MARGIN, WIDTH, digits_for, figure, label, printable, wrapped
 from psocli.views.results import front
 from psocli.views.results.advice import advise
 from psocli.views.results.fit import known_digits
 from psocli.views.results.solution import Solution
 
-WIDTH = 79
 MAX_VARIABLES = 30  # beyond this, only the first few are shown
 FIRST_FEW = 10
 DIGITS = 10
-MARGIN = len("Constraints: ")
 
 
 def summary(result: Result) -> str:
@@ -24,14 +21,14 @@ def summary(result: Result) -> str:
     for title, section in (("Outputs:", output_lines(solution)), ("Limits:", solution.limit_lines())):
         lines += [title, *(f"  {line}" for line in section), ""] if section else []
     for warning in solution.warnings:
-        lines += [_wrapped(warning, "Warning: "), ""]
-    lines += [_wrapped(text, f"{name}:".ljust(MARGIN)) for name, text in solution.facts().items()]
+        lines += [wrapped(warning, "Warning: "), ""]
+    lines += [wrapped(text, f"{name}:".ljust(MARGIN)) for name, text in solution.facts().items()]
     places = {"Folder:": result.folder, "Best files:": solution.files}
     if result.folder and result.state.counts.front:
         places["Front:"] = result.folder / FRONT
     lines += [f"{name:{MARGIN}}{path}" for name, path in places.items() if path]
     for advice in advise(solution):
-        lines += ["", _wrapped(advice.text), *([f"  {advice.command}"] if advice.command else [])]
+        lines += ["", wrapped(advice.text), *([f"  {advice.command}"] if advice.command else [])]
     return printable("\n".join(lines)) + "\n"
 
 
@@ -41,7 +38,7 @@ def front_lines(solution: Solution) -> list[str]:
     if found is None:
         return [f"No front. Least violating point: {solution.headline()}"] * problem.several_objectives
     heading = f"Front of {front.size(found)}: {front.goals(problem)}"
-    return [heading, "", *front.lines(found, problem, WIDTH), "", _wrapped(solution.headline(), "Balanced point: ")]
+    return [heading, "", *front.lines(found, problem, WIDTH), "", wrapped(solution.headline(), "Balanced point: ")]
 
 
 def output_lines(solution: Solution) -> list[str]:
@@ -76,10 +73,3 @@ def _value(solution: Solution, index: int) -> str:
     if isinstance(value, float):
         digits = digits_for(abs(value), upper[index] - lower[index], DIGITS)
     return label(figure(value, digits), 60)
-
-
-def _wrapped(text: str, head: str = "") -> str:
-    indent = " " * len(head)
-    return textwrap.fill(
-        text, WIDTH, initial_indent=head, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )

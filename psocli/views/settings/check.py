@@ -3,7 +3,6 @@
 import math
 import reprlib
 import shlex
-import textwrap
 from math import inf
 
 import numpy as np
@@ -18,11 +17,9 @@ from psocli.engine.core import ranking
 from psocli.engine.core.points import Scores
 from psocli.objective.goal import Goal
 from psocli.objective.values import Outputs
-from psocli.views.formatting import counted, figure, label, listing, printable
+from psocli.views.formatting import MARGIN, counted, figure, label, listing, printable, wrapped
 from psocli.views.results import front
 
-WIDTH = 79
-MARGIN = len("Constraints: ")
 SHOWN = 12  # lines of one list
 LIMITS = {
     "max_evaluations": "after {:,} evaluations",
@@ -37,18 +34,10 @@ LIMITS = {
 def block(heading: str, lines: list[str], count: int = 0) -> str:
     """`lines` beside their heading. They may be the first few of `count`."""
     lines = [*lines, *([f"and {count - len(lines):,} more"] if count > len(lines) else [])]
-    wrapped = [
-        textwrap.fill(
-            printable(line),
-            WIDTH,
-            initial_indent=(f"{heading}:" if heading and not index else "").ljust(MARGIN),
-            subsequent_indent=" " * (MARGIN + 2),
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for index, line in enumerate(lines)
-    ]
-    return "".join(f"{line}\n" for line in wrapped)
+    heads = [f"{heading}:" if heading and not index else "" for index in range(len(lines))]
+    return "".join(
+        f"{wrapped(printable(line), head.ljust(MARGIN), 2)}\n" for head, line in zip(heads, lines, strict=True)
+    )
 
 
 def understood(config: Config) -> str:
