@@ -74,6 +74,20 @@ def test_a_command_runs_without_the_disk_and_its_folder_comes_back(tmp_path, das
     assert (tmp_path / "run/evaluations/000001/field.out").read_text() == "0.5"
 
 
+@pytest.mark.parametrize("goal", ["mass", ["mass", "sag"]])
+def test_named_outputs_come_back_from_a_cluster_as_they_were(tmp_path, dask, goal):
+    def beam(x):
+        return {"mass": 3 * x[0], "sag": 1 / x[0], "mesh": "fine, é", "cells": 2**60 + 1, "converged": True}
+
+    problem = {"fitness": beam, "lb": [1], "ub": [4], "minimize": goal, "constraints": {"sag": {"max": 0.5}}}
+    options = {"seed": 1, "max_evaluations": 20, "scheduler": dask.address, "out": tmp_path / "run"}
+    (x,), _, _, output = psocli.pso(problem, options=options)
+    assert output["outputs"] == beam([x])
+    assert x >= 2 - 1e-5
+    rows = table(tmp_path / "run/evaluations.csv")
+    assert [(row["mesh"], row["cells"]) for row in rows] == [("fine, é", str(2**60 + 1))] * 20
+
+
 def test_sigkill_leaves_no_process_on_the_cluster_and_the_run_resumes(tmp_path, dask):
     run(model(tmp_path / "whole"), out=tmp_path / "whole/run")
     process = launch(tmp_path, problem := model(tmp_path, {6: "hang1"}), scheduler=dask.address)
