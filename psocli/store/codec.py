@@ -30,17 +30,20 @@ class Encoder:
             document = orjson.dumps(_lossless(record), self._plain)
         except orjson.JSONEncodeError:  # a count beyond 64 bits, or a file name that is not Unicode
             self._arrays, self._offset = [], 0
-            document = json.dumps(record, default=functools.partial(self._plain, fast=False)).encode()
+            document = json.dumps(record, default=self._for_json).encode()
         return document, self._arrays, self._offset
 
-    def _plain(self, value: Any, fast: bool = True) -> Any:
+    def _plain(self, value: Any) -> Any:
         if type(value) is np.ndarray:
             offset = self._offset
             if size := value.nbytes:
                 self._arrays.append(value.tobytes() if size < COPIED_BYTES else value.ravel().data)
                 self._offset += size
             return _TYPES[value.dtype], value.shape, offset
-        return _lossless(_builtin(value)) if fast else _builtin(value)
+        return _lossless(_builtin(value))
+
+    def _for_json(self, value: Any) -> Any:
+        return self._plain(value) if type(value) is np.ndarray else _builtin(value)
 
 
 def _builtin(value: Any) -> Any:
